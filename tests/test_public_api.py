@@ -1,4 +1,7 @@
-"""The public names are promises. `python -m tests.test_public_api` records new ones."""
+"""The public names are promises.
+
+`python -m tests.test_public_api` records new ones, and refuses to record over a break.
+"""
 
 import dataclasses
 import doctest
@@ -13,6 +16,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from geomstats.geometry.euclidean import Euclidean
+
+from tests.api_snapshot import breaks, record
 
 SNAPSHOT = Path(__file__).with_name("public_api.txt")
 NAMESPACES = [
@@ -45,17 +50,86 @@ def is_ours(value):
     return getattr(value, "__module__", "").startswith("geofrechet")
 
 
+def is_method(value):
+    """A class method is bound already, so `isfunction` alone would miss it."""
+    return inspect.isfunction(value) or inspect.ismethod(value)
+
+
 def describe():
     for path, value in PUBLIC.items():
         is_warning = isinstance(value, type) and issubclass(value, Warning)
         yield path + ("" if is_warning or not is_ours(value) else signature(value))
-        for name, member in inspect.getmembers(value, inspect.isfunction):
+        for name, member in inspect.getmembers(value, is_method):
             if isinstance(value, type) and is_ours(member) and not name.startswith(("_", "set_")):
                 yield f"{path}.{name}{signature(member)}"
 
 
-def test_the_names_and_signatures_are_those_recorded():
-    assert list(describe()) == SNAPSHOT.read_text(encoding="utf-8").splitlines()
+def test_nothing_that_is_recorded_is_broken():
+    recorded = SNAPSHOT.read_text(encoding="utf-8").splitlines()
+    assert "geofrechet.FrechetRegression.predict(self, X)" in recorded
+    assert breaks(recorded, list(describe())) == []
+
+
+PROMISED = ["Warning", "Model(space)", "Model.fit(self)", "f(X, y=None, *, z, cv=5, **style)"]
+
+
+@pytest.mark.parametrize("line", PROMISED)
+def test_a_removed_name_or_method_is_a_break(line):
+    rest = [other for other in PROMISED if other != line]
+    assert breaks(PROMISED, rest) == [f"{line.partition('(')[0]} was removed"]
+    assert breaks(rest, PROMISED) == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "problems"),
+    [
+        ("(X, y=None)", "(X)", ["y was removed"]),
+        ("(X)", "", ["X was removed"]),
+        ("(*, cv=5)", "(*, folds=5)", ["cv was removed"]),
+        ("(*, cv=5)", "(**options)", ["cv was removed"]),
+        ("(X, **style)", "(X)", ["** was removed"]),
+        ("(*, cv=5)", "(*, cv=10)", ["the default of cv was 5 and is 10"]),
+        ("(size=1.0)", "(size=1)", ["the default of size was 1.0 and is 1"]),
+        ("(s=(-inf, inf))", "(s=(0, inf))", ["the default of s was (-inf, inf) and is (0, inf)"]),
+        ("(X, y=None)", "(X, y)", ["the default of y was None and is gone"]),
+        ("(X, y)", "(X, *, y)", ["y was positional or keyword and is keyword-only"]),
+        ("(X, *, y)", "(X, y)", ["y was keyword-only and is positional or keyword"]),
+        ("(X)", "(X, /)", ["X was positional or keyword and is positional-only"]),
+        ("(X, y)", "(y, X)", ["X moved from position 0 to 1", "y moved from position 1 to 0"]),
+        ("(X, y=None)", "(X, w=None, y=None)", ["y moved from position 1 to 2"]),
+        ("(*rows)", "(first=None, *rows)", ["* moved from position 0 to 1"]),
+        ("(X)", "(X, y)", ["y is new and required"]),
+        ("(X)", "(X, *, y)", ["y is new and required"]),
+    ],
+)
+def test_a_changed_signature_is_a_break(old, new, problems):
+    assert breaks([f"f{old}"], [f"f{new}"]) == [f"f: {problem}" for problem in problems]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("(X, y=None)", "(X, y=None, weights=None)"),
+        ("(X, y=None)", "(X, y=None, *, clusters=None)"),
+        ("(*, a, b=1)", "(*, new='a, (b=2)', b=1, a)"),
+        ("(X, y)", "(X, y=None)"),
+        ("(X)", "(X, *rows, **style)"),
+        ("(X, **style)", "(X, *, color=None, **options)"),
+        ("", "(dim)"),
+    ],
+)
+def test_an_addition_is_no_break(old, new):
+    assert breaks([f"f{old}"], [f"f{new}"]) == []
+
+
+def test_additions_are_recorded_and_breaks_are_not(tmp_path):
+    snapshot = tmp_path / "api.txt"
+    snapshot.write_text("f(X)\n")
+    record(snapshot, ["f(X, *, cv=5)", "g()"])
+    assert snapshot.read_text() == "f(X, *, cv=5)\ng()\n"
+    with pytest.raises(SystemExit, match="f: cv was removed"):
+        record(snapshot, ["f(X)", "g()", "h()"])
+    assert snapshot.read_text() == "f(X, *, cv=5)\ng()\n"
 
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
@@ -96,4 +170,4 @@ def test_the_pytorch_backend_is_refused(monkeypatch):
 
 
 if __name__ == "__main__":
-    SNAPSHOT.write_text("\n".join(describe()) + "\n", encoding="utf-8")
+    record(SNAPSHOT, list(describe()))
