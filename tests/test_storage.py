@@ -1,35 +1,41 @@
 """Pickles of every released format keep opening.
 
-`python -m tests.test_storage` writes the fixture of a new format. An existing one never changes.
+`python -m tests.test_storage` writes the two files of a new format, from the models in `recipes`.
+Existing ones never change.
 """
 
+import functools
+import inspect
 import math
 import pickle
 import pickletools
 import re
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import geofrechet as gf
 from geofrechet import baselines, solvers, spaces
 from geofrechet._storage import FORMAT
 from tests.cases import CASES, OURS
+from tests.stored.readings import assert_still_holds, fitted_attributes, readings
 
 FOLDER = Path(__file__).parent / "stored"
 
 
-def fitted_models():
-    """Each with predictors to try it on."""
+def recipes():
+    """A name, an unfitted model, and the arguments of its fit, which are plain data."""
     for name in [*OURS, "product"]:
         space, X, y = CASES[name].data(8)
-        yield name, gf.FrechetRegression(space).fit(X, y), X
+        yield name, gf.FrechetRegression(space), {"X": X, "y": y}
     _, X, y = CASES["objects"].data(8)
-    medoid = solvers.Medoid(y[:4])
-    yield "objects", gf.FrechetRegression(spaces.MetricSpace(math.dist), solver=medoid).fit(X, y), X
+    model = gf.FrechetRegression(spaces.MetricSpace(math.dist), solver=solvers.Medoid(y[:4]))
+    yield "objects", model, {"X": X, "y": y}
 
     space, X, y = CASES["sphere"].data(16, 2)
     linear = gf.FrechetRegression(space, alpha=0.1, solver=solvers.Newton(tol=1e-11))
@@ -42,19 +48,24 @@ def fitted_models():
         baselines.GeodesicRegression(space),
         baselines.ExtrinsicRegression(space, bandwidth=2),
     ]:
-        yield type(model).__name__, model.fit(X, y), X
-    yield (
-        "spline",
-        baselines.SphericalSpline(space, smoothing=1, n_knots=9).fit(X[:, 0], y),
-        X[:, 0],
-    )
+        yield type(model).__name__, model, {"X": X, "y": y}
+    yield "spline", baselines.SphericalSpline(space, smoothing=1, n_knots=9), {"X": X[:, 0], "y": y}
 
     frame = {"x": X[:, 0], "g": list("ab") * 8, "day": np.arange(16).astype("datetime64[D]")}
     for formula in (None, "poly(x, 2) + g + day"):
         model = gf.FrechetRegression(space, formula=formula)
-        yield f"table {formula}", model.fit(pd.DataFrame(frame), y, np.arange(16)), frame
+        yield f"table {formula}", model, {"X": frame, "y": y, "sample_weight": np.arange(16)}
     space, X, y = CASES["affine-invariant"].data(8)
-    yield "ILPR", baselines.ILPR(space, bandwidth=2).fit(X, y), X
+    yield "ILPR", baselines.ILPR(space, bandwidth=2), {"X": X, "y": y}
+
+
+def fit(model, X, **arguments):
+    return model.fit(pd.DataFrame(X) if isinstance(X, dict) else X, **arguments)
+
+
+@functools.cache
+def fresh_models():
+    return {name: (fit(model, **arguments), arguments) for name, model, arguments in recipes()}
 
 
 def answers(model, X):
@@ -66,22 +77,107 @@ def answers(model, X):
 
 
 def records():
+    """What `format-N.pickle` holds: each pickle, with predictors to try and its answers there."""
     return {
-        name: (pickle.dumps(model, 4), X, answers(model, X)) for name, model, X in fitted_models()
+        name: (pickle.dumps(model, 4), arguments["X"], answers(model, arguments["X"]))
+        for name, (model, arguments) in fresh_models().items()
     }
 
 
-@pytest.mark.parametrize("version", [*range(1, FORMAT + 1), "fresh"])
-def test_stored_models_give_the_answers_that_they_gave(version):
-    path = FOLDER / f"format-{version}.pickle"
-    stored = records() if version == "fresh" else pickle.loads(path.read_bytes())
+def record_readings(models):
+    """What `format-N-readings.pickle` holds: each model's readings, and the rows of its fit."""
+    return {name: (readings(model), fresh_models()[name][1]) for name, model in models.items()}
+
+
+@functools.cache
+def fixture_of(version):
+    """The two files of a format. "fresh" has what models gave before they were ever stored."""
+    if version == "fresh":
+        models = {name: model for name, (model, _) in fresh_models().items()}
+        return records(), record_readings(models)
+    return [pickle.loads(path.read_bytes()) for path in paths_of(version)]
+
+
+def paths_of(version):
+    return FOLDER / f"format-{version}.pickle", FOLDER / f"format-{version}-readings.pickle"
+
+
+def stored_models(version):
+    stored, recorded = fixture_of(version)
     assert len(stored) >= 25
     for name, (content, X, expected) in stored.items():
-        assert_allclose(answers(pickle.loads(content), X), expected, atol=1e-8, err_msg=name)
+        yield Stored(name, pickle.loads(content), X, expected, *recorded[name])
+
+
+class Stored(NamedTuple):
+    name: str
+    model: Any
+    X: Any
+    answers: Any
+    readings: dict
+    fit_arguments: dict
+
+
+every_format = pytest.mark.parametrize("version", [*range(1, FORMAT + 1), "fresh"])
+
+
+@every_format
+def test_stored_models_give_the_answers_that_they_gave(version):
+    for name, model, X, expected, *_ in stored_models(version):
+        assert_allclose(answers(model, X), expected, atol=1e-8, err_msg=name)
+
+
+@every_format
+def test_stored_models_keep_their_attributes_parameters_repr_clone_and_loo_predict(version):
+    for stored in stored_models(version):
+        assert_still_holds(stored.readings, readings(stored.model), stored.name)
+
+
+@every_format
+def test_parameters_that_a_stored_model_never_had_take_their_defaults(version):
+    for stored in stored_models(version):
+        assert_new_parameters_are_defaults(stored.model, stored.readings["model"], stored.name)
+
+
+def assert_new_parameters_are_defaults(model, recorded, where):
+    parameters = inspect.signature(type(model)).parameters
+    for name, value in model.get_params(deep=False).items():
+        if name not in recorded["get_params"]:
+            assert value == parameters[name].default, f"{where}/{name}"
+        elif name == "estimator":
+            assert_new_parameters_are_defaults(value, recorded["get_params"][name], where)
+
+
+@every_format
+def test_the_clone_of_a_stored_model_fits_again_to_the_same_answers(version):
+    for name, model, X, expected, _, arguments in stored_models(version):
+        twin = clone(model)
+        assert not fitted_attributes(twin), name
+        if isinstance(model, gf.ForestFrechetRegression):  # its trees vary with scikit-learn
+            expected = answers(fresh_models()[name][0], X)
+        assert_allclose(answers(fit(twin, **arguments), X), expected, atol=1e-8, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "found",
+    [
+        {"rank_": 1},
+        {"rank_": 2, "mean_": [0.5]},
+        {"rank_": 1, "mean_": [0.500001]},
+        {"rank_": 1, "mean_": [np.nan]},
+        {"rank_": 1, "mean_": [0.5, 0.5]},
+        {"rank_": 1, "mean_": 0.5},
+    ],
+)
+def test_a_lost_or_changed_reading_is_noticed_and_a_new_one_is_not(found):
+    recorded = {"rank_": 1, "mean_": [0.5]}
+    assert_still_holds(recorded, recorded | {"coef_": [1.0]})
+    with pytest.raises(AssertionError):
+        assert_still_holds(recorded, found)
 
 
 def test_a_pickle_names_no_private_module_and_no_object_of_pandas_or_formulaic():
-    for name, (content, _, _) in records().items():
+    for name, (content, _, _) in fixture_of("fresh")[0].items():
         texts = [text for _, text, _ in pickletools.genops(content) if isinstance(text, str)]
         private = [
             text for text in texts if re.match(r"geofrechet.*\._|pandas|formulaic|sklearn", text)
@@ -110,5 +206,6 @@ def test_changing_a_parameter_after_the_fit_does_not_change_the_stored_fit():
 
 
 if __name__ == "__main__":
-    with (FOLDER / f"format-{FORMAT}.pickle").open("xb") as file:
-        pickle.dump(records(), file, 4)
+    for path, content in zip(paths_of(FORMAT), fixture_of("fresh")):
+        with path.open("xb") as file:
+            pickle.dump(content, file, 4)
