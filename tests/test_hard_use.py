@@ -1,12 +1,14 @@
-"""Whatever comes in, what comes out is a point of the space, a clear error or a warning."""
+"""Hard input gives points of the space, with at most a warning. Only two kinds are refused.
 
-import warnings
+They are weights without a positive sum, and leaving one out of fewer than two rows that count.
+"""
+
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sklearn.exceptions import ConvergenceWarning
 
 import geofrechet as gf
 from tests.cases import CASES, OURS, SPD_METRICS
@@ -15,6 +17,9 @@ SCALABLE = ("distributions", "euclidean", *SPD_METRICS)
 scales = st.sampled_from([1e-9, 1e-4, 1.0, 1e4, 1e9])
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
 every_space = pytest.mark.parametrize("name", [*OURS, "euclidean", "circle", "objects"])
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::geofrechet.DegenerateDesignWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
+)
 
 
 @st.composite
@@ -28,17 +33,52 @@ def samples(draw, name):
     return space, X.round(draw(st.sampled_from([0, 9]))), y
 
 
-def ends_well(space, call):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gf.DegenerateDesignWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        try:
-            points = call()
-        except ValueError as error:
-            return type(error) is ValueError and any(word in str(error) for word in ("X", "weight"))
-    if points.dtype == object:
-        return all(isinstance(point, tuple) for point in points)
-    return np.isfinite(points).all() and space.belongs(points).all()
+def no_positive_sum(argument):
+    return pytest.raises(ValueError, match=f"^{argument} must have a positive sum, but it is zero")
+
+
+def too_few_rows():
+    return pytest.raises(ValueError, match=r"^Leave-one-out needs at least 2 rows with positive")
+
+
+def assert_points(space, points, count):
+    assert len(points) == count
+    if isinstance(space, gf.spaces.MetricSpace):
+        assert all(isinstance(point, tuple) for point in points)
+    else:
+        assert np.shape(points) == (count, *space.shape)
+        assert np.isfinite(points).all()
+        assert space.belongs(np.asarray(points)).all()
+
+
+def check_mean(space, y, weights, unit=1.0):
+    scaled = unit * np.array(weights)
+    # The sum is taken exactly: rounding must not decide whether weights that cancel are refused.
+    if sum(map(Fraction, weights)) <= 0:
+        with no_positive_sum("weights"):
+            gf.frechet_mean(space, y, weights=scaled)
+    else:
+        assert_points(space, [gf.frechet_mean(space, y, weights=scaled)], 1)
+
+
+def check_regression(model, X, y, weights, X_new):
+    rows_that_count = len(y) if weights is None else np.count_nonzero(weights)
+    if rows_that_count == 0:
+        with no_positive_sum("sample_weight"):
+            model.fit(X, y, weights)
+        return
+    if rows_that_count == 1 and model.get_params().get("bandwidth") == "cv":
+        with too_few_rows():
+            model.fit(X, y, weights)
+        return
+    model.fit(X, y, weights)
+    assert np.isfinite(model.score(X, y))
+    assert_points(model.space, model.predict(X_new), len(X_new))
+    if rows_that_count == 1:
+        with too_few_rows():
+            model.loo_predict()
+    else:
+        assert_points(model.space, model.loo_predict(), len(y))
 
 
 @every_space
@@ -49,13 +89,7 @@ def test_means(name, data):
     weights = data.draw(
         st.lists(st.sampled_from([-30, -1, 0, 1e-9, 1, 2, 31]), min_size=len(y), max_size=len(y))
     )
-    weights = data.draw(scales) * np.array(weights)
-
-    def mean():
-        point = gf.frechet_mean(space, y, weights=weights)
-        return np.fromiter([point], object) if name == "objects" else point[None]
-
-    assert ends_well(space, mean)
+    check_mean(space, y, weights, data.draw(scales))
 
 
 @every_space
@@ -79,12 +113,30 @@ def test_regressions(name, data):
     ]
     model = data.draw(st.sampled_from(models))
     weights = data.draw(st.none() | st.lists(st.just(0) | scales, min_size=len(y), max_size=len(y)))
+    check_regression(model, unit * X, y, weights, np.full_like(X[:1], unit * reach))
 
-    def fits():
-        model.fit(unit * X, y, weights)
-        assert np.isfinite(model.score(unit * X, y))
-        return np.concatenate(
-            [model.predict(np.full_like(X[:1], unit * reach)), model.loo_predict()]
-        )
 
-    assert ends_well(space, fits)
+@pytest.mark.parametrize(
+    "weights", [[0, 0, 0], [-1, -1, 1], [-30, -1, 31], [-1, 1, 1e-9], [0, 0, 1e-9]], ids=str
+)
+@pytest.mark.parametrize("unit", [1e-9, 0.1, 1e9])
+def test_a_mean_on_each_side_of_the_refusal(weights, unit):
+    space, _, y = CASES["distributions"].data(3)
+    check_mean(space, y, weights, unit)
+
+
+@pytest.mark.parametrize("weights", [[0, 0, 0], [0, 5, 0], [0, 5, 1e-9], None], ids=str)
+@pytest.mark.parametrize(
+    ("kind", "params"),
+    [
+        (gf.FrechetRegression, {}),
+        (gf.LocalFrechetRegression, {"bandwidth": 1}),
+        (gf.LocalFrechetRegression, {"bandwidth": "cv"}),
+        (gf.ForestFrechetRegression, {"n_estimators": 3, "random_state": 0}),
+        (gf.SingleIndexFrechetRegression, {"bandwidth": 1, "random_state": 0}),
+        (gf.SingleIndexFrechetRegression, {"bandwidth": "cv", "random_state": 0}),
+    ],
+)
+def test_a_regression_on_each_side_of_the_refusals(kind, params, weights):
+    space, X, y = CASES["distributions"].data(3, 2)
+    check_regression(kind(space, **params), X, y, weights, X[:1] + 1)
