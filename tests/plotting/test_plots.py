@@ -12,12 +12,6 @@ from tests.cases import CASES
 HOSTILE = r"cost in $\nosuchcommand$"
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def on(name, p=1):
     space, X, y = CASES[name].data(20, p)
     return space, pd.DataFrame(X, columns=[HOSTILE, "b"][:p]), y
