@@ -1,6 +1,11 @@
-"""Every estimator on every space, through the same laws."""
+"""Every estimator on every space, through the same laws.
+
+A line in `ESTIMATORS` puts an estimator through them all, and one in `cases.py` a space.
+"""
 
 import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
@@ -9,35 +14,60 @@ from sklearn import config_context
 import geofrechet as gf
 from geofrechet.testing import check_space
 
-from .cases import CASES, OBJECTS, distances, objective
+from .cases import CASES, OBJECTS, distances
 
-ESTIMATORS = {
-    "global": gf.FrechetRegression,
-    "local": functools.partial(gf.LocalFrechetRegression, bandwidth=1.2),
-    "nadaraya-watson": functools.partial(
-        gf.LocalFrechetRegression, bandwidth=0.5, kernel="gaussian", degree=0
-    ),
-    "forest": functools.partial(gf.ForestFrechetRegression, n_estimators=5, random_state=0),
-    "linear-forest": functools.partial(
-        gf.ForestFrechetRegression, n_estimators=5, degree=1, random_state=0
-    ),
-    "single-index": functools.partial(
-        gf.SingleIndexFrechetRegression, bandwidth=0.5, random_state=0
-    ),
-}
 X_NEW = np.array([[-0.9, -0.6], [0.9, 0.7]])
 UNITS, ORIGIN = np.array([1e3, 1e-3]), np.array([5e3, 0])
 
 
+class Estimator(NamedTuple):
+    make: Callable
+    params: dict
+    units: Any = UNITS  # a change in the predictors' units, which a bandwidth follows
+    ignores_order: bool = True
+    weights_are_repeats: bool = True
+
+
+def forest(degree):
+    # A forest draws rows by their positions.
+    params = {"n_estimators": 5, "degree": degree, "random_state": 0}
+    return Estimator(
+        gf.ForestFrechetRegression, params, ignores_order=False, weights_are_repeats=False
+    )
+
+
+ESTIMATORS = {
+    "global": Estimator(gf.FrechetRegression, {}),
+    "local": Estimator(gf.LocalFrechetRegression, {"bandwidth": 1.2}),
+    "nadaraya-watson": Estimator(
+        gf.LocalFrechetRegression, {"bandwidth": 0.5, "kernel": "gaussian", "degree": 0}
+    ),
+    "forest": forest(degree=0),
+    "linear-forest": forest(degree=1),
+    "single-index": Estimator(
+        gf.SingleIndexFrechetRegression,
+        {"bandwidth": 0.5, "random_state": 0},
+        units=1e3,  # its bandwidth is in the units of the index
+        weights_are_repeats=False,  # it is tuned by leaving rows out
+    ),
+}
+
+
+@functools.cache
+def data_on(name):
+    return CASES[name].data(24, 2)
+
+
 class Trial:
     def __init__(self, name, kind):
-        self.name, self.kind, self.case = name, kind, CASES[name]
-        self.space, self.X, self.y = self.case.data(24, 2)
+        self.name, self.estimator, self.case = name, ESTIMATORS[kind], CASES[name]
+        self.space, self.X, self.y = data_on(name)
         self.model = self.fit(self.X, self.y)
         self.result = self.model.predict_details(X_NEW)
 
     def fit(self, X, y, sample_weight=None, **params):
-        return ESTIMATORS[self.kind](self.space, **params).fit(X, y, sample_weight)
+        model = self.estimator.make(self.space, **self.estimator.params | params)
+        return model.fit(X, y, sample_weight)
 
     def assert_same(self, found, expected=None):
         expected = self.result.points if expected is None else expected
@@ -50,13 +80,44 @@ class Trial:
         return self.X[index], [self.y[k] for k in index]
 
 
-def prediction_is_a_converged_point_of_the_space(trial):
+def objectives(space, candidates, y, weights):
+    """All in one call of the metric, whose cost is mostly for the call."""
+    repeated = [candidate for candidate in candidates for _ in y]
+    return distances(space, repeated, list(y) * len(candidates)).reshape(-1, len(y)) ** 2 @ weights
+
+
+shared_trial = functools.cache(Trial)
+
+
+@pytest.fixture
+def trial(request):
+    return shared_trial(*request.param)
+
+
+def law(holds_for=lambda estimator: True):
+    """A test for each space and estimator. One worker runs all of a pair's, and fits it once."""
+    pairs = [
+        pytest.param((name, kind), id=f"{name}-{kind}", marks=pytest.mark.xdist_group(name + kind))
+        for name in CASES
+        for kind, estimator in ESTIMATORS.items()
+        if holds_for(estimator)
+    ]
+    return pytest.mark.parametrize("trial", pairs, indirect=True)
+
+
+@law()
+def test_a_prediction_is_a_converged_point_of_the_space(trial):
     assert trial.result.converged.all()
     assert np.all(trial.space.belongs(trial.result.points, atol=1e-8))
+
+
+@law()
+def test_the_weights_of_a_prediction_sum_to_one(trial):
     np.testing.assert_allclose(trial.model.predict_weights(X_NEW).sum(axis=1), 1, atol=1e-12)
 
 
-def no_nearby_point_is_lower(trial):
+@law()
+def test_no_nearby_point_is_lower(trial):
     space, y, rng = trial.space, trial.y, np.random.default_rng(1)
     for point, weights in zip(trial.result.points, trial.model.predict_weights(X_NEW)):
         nearby = y
@@ -66,55 +127,41 @@ def no_nearby_point_is_lower(trial):
             # geomstats projects matrices, not vectors, on the space of rotation vectors.
             project = np.asarray if trial.name == "rotations" else space.projection
             nearby = [project(point + sign * shift) for shift in noise for sign in (1, -1)]
-        lowest = min(objective(space, rival, y, weights) for rival in nearby)
-        assert objective(space, point, y, weights) <= lowest + 1e-12
+        own, *rivals = objectives(space, [point, *nearby], y, weights)
+        assert own <= min(rivals) + 1e-12
 
 
-def follows_an_isometry(trial):
+@law()
+def test_a_fit_follows_an_isometry(trial):
     moved = trial.fit(trial.X, trial.case.isometry(trial.y)).predict(X_NEW)
     trial.assert_same(moved, trial.case.isometry(trial.result.points))
 
 
-def ignores_the_units_of_the_predictors(trial):
-    bandwidth, params = trial.model.get_params().get("bandwidth"), {}
-    if trial.kind == "single-index":  # its bandwidth is in the units of the index
-        params = {"bandwidth": bandwidth * 1e3}
-    elif bandwidth is not None:
-        params = {"bandwidth": bandwidth * UNITS}
-    units = 1e3 if trial.kind == "single-index" else UNITS
+@law()
+def test_a_fit_ignores_the_units_of_the_predictors(trial):
+    units, bandwidth = trial.estimator.units, trial.estimator.params.get("bandwidth")
+    params = {} if bandwidth is None else {"bandwidth": bandwidth * units}
     model = trial.fit(trial.X * units + ORIGIN, trial.y, **params)
     trial.assert_same(model.predict(X_NEW * units + ORIGIN))
 
 
-def ignores_the_order_of_the_rows(trial):
+@law(lambda estimator: estimator.ignores_order)
+def test_a_fit_ignores_the_order_of_the_rows(trial):
     trial.assert_same(trial.fit(*trial.rows(np.arange(24)[::-1])).predict(X_NEW))
 
 
-def counts_a_weight_as_repeats(trial):
+@law(lambda estimator: estimator.weights_are_repeats)
+def test_a_weight_counts_as_repeats(trial):
     repeats = np.arange(24) % 3
     weighted = trial.fit(trial.X, trial.y, repeats).predict(X_NEW)
     repeated = trial.fit(*trial.rows(np.repeat(np.arange(24), repeats))).predict(X_NEW)
     trial.assert_same(weighted, repeated)
 
 
-def ignores_the_other_rows_and_the_block_size(trial):
+@law()
+def test_a_prediction_ignores_the_other_rows_and_the_block_size(trial):
     with config_context(working_memory=1e-4):
         trial.assert_same(trial.model.predict(X_NEW[::-1])[::-1])
-
-
-@pytest.mark.parametrize("kind", ESTIMATORS)
-@pytest.mark.parametrize("name", CASES)
-def test_laws(name, kind):
-    trial = Trial(name, kind)
-    prediction_is_a_converged_point_of_the_space(trial)
-    no_nearby_point_is_lower(trial)
-    follows_an_isometry(trial)
-    ignores_the_units_of_the_predictors(trial)
-    ignores_the_other_rows_and_the_block_size(trial)
-    if "forest" not in kind:  # a forest draws rows by their positions
-        ignores_the_order_of_the_rows(trial)
-    if "forest" not in kind and kind != "single-index":  # which is tuned by leaving rows out
-        counts_a_weight_as_repeats(trial)
 
 
 @pytest.mark.parametrize("name", CASES)
