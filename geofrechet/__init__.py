@@ -11,20 +11,20 @@ from ._estimators.single_index import SingleIndexFrechetRegression
 from ._inference.bands import Band, coefficient_bands, confidence_band
 from ._inference.change_point import ChangePointResult, change_point_test
 from ._inference.conformal import ConformalFrechetRegression
-from ._inference.friso import friso_path
 from ._inference.groups import frechet_anova
 from ._inference.permutation import permutation_test
+from ._inference.ranks import PermutationTestResult
 from ._inference.regions import Balls, confidence_region
-from ._inference.resampling import PermutationTestResult
 from ._inference.summary import Summary, summarize
-from ._mean import frechet_mean
+from ._public import publish as _publish
+from ._result import MeanResult
+from ._sample import frechet_mean
 from ._scores import frechet_r2_score, neg_mean_squared_distance
-from ._storage import publish as _publish
+from ._selection.friso import friso_path
 from ._validation import DegenerateDesignWarning
-from .solvers._base import MeanResult
 
 if _typing.TYPE_CHECKING:
-    from ._inference.selection import FrechetFeatureSelector
+    from ._selection.selector import FrechetFeatureSelector
 
 __version__ = "0.1.0"
 __all__ = [
@@ -61,7 +61,7 @@ _publish(globals())
 def __getattr__(name: str) -> _typing.Any:
     """Load on first use what needs matplotlib or more of scikit-learn, to keep the import quick."""
     if name == "FrechetFeatureSelector":
-        return getattr(_importlib.import_module("._inference.selection", __name__), name)
+        return getattr(_importlib.import_module("._selection.selector", __name__), name)
     if name in ("baselines", "datasets", "evaluation", "plotting", "testing"):
         return _importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ._mean import Sample, Tally
-from ._types import EPSILON, Array
+from ._sample import Sample
+from ._tally import Tally
+from ._types import EPSILON, TINY, Array
 from ._validation import check_integer, check_weights, require_same_length
 from .spaces._geometry import Geometry
 from .spaces._recognise import geometry_of
@@ -25,9 +26,11 @@ def rounding_floor(sample: Sample, sample_weight: Array) -> float:
     first = sample.points[present[:1]]
     if (sample.points[present[:64]] != first).any() or (sample.points[present] != first).any():
         return 0.0
-    site = sample.sites[present[:1]]
+    site = sample.sites.observed[present[:1]]
     size = sample.flat.squared_norms(sample.flat.embed(first))[0] if sample.flat else 1 / EPSILON
-    return float(max(1e4 * EPSILON**2 * size, 1e-300) + 10 * sample.gaps(site, site)[0])
+    return float(
+        max(1e4 * EPSILON**2 * size, TINY) + 10 * sample.sites.squared_distances(site, site)[0]
+    )
 
 
 def adjusted(r2: float, n_rows: int, rank: float) -> float:
@@ -73,7 +76,7 @@ def frechet_r2_score(
             f"n_features={rank} leaves no degree of freedom in {n_rows} rows. "
             "Use fewer predictors, or n_features=0 for the plain score."
         )
-    sample, tally = Sample(geometry, true, "auto"), Tally()
+    sample, tally = Sample(geometry, true), Tally()
     error = np.average(geometry.squared_distances(fitted, true), weights=weights)
     r2 = r_squared(float(error), sample.variance(weights, tally), sample, weights)
     tally.report()

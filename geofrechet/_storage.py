@@ -1,45 +1,49 @@
 """The stored form of estimators: a format version, parameters and plain arrays."""
 
-from typing import Any, ClassVar
+import inspect
+from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from ._public import Public, is_public
+
 FORMAT = 1
+# What `set_output` and the `set_*_request` methods leave on an estimator.
+_SETTINGS = ("_sklearn_output_config", "_metadata_request")
+# What `_restore` makes again.
+_REBUILT = ("_training", "_design", "solver_")
 
 
-def publish(namespace: dict[str, Any]) -> None:
-    """Make the exported names of a package call it home, so that pickles use their public paths."""
-    for name in namespace["__all__"]:
-        exported = namespace.get(name)
-        if callable(exported) and exported.__module__.startswith("geofrechet."):
-            exported.__module__ = namespace["__name__"]
+class StoredEstimator(Public, BaseEstimator):
+    """An estimator that stores its public attributes, and the plain data that `_export` gives."""
 
-
-class StoredEstimator(BaseEstimator):
-    """An estimator whose pickle holds no private class.
-
-    The attributes named in `_rebuilt` are left out. `_export` gives the plain data from which
-    `_restore` makes them again.
-    """
-
-    _rebuilt: ClassVar[tuple[str, ...]] = ()
-
-    def _export(self) -> dict[str, Any]:
-        return {}
+    def _export(self) -> dict[str, Any] | None:
+        """What `_restore` needs to rebuild the private state, or None if there is none."""
+        return None
 
     def _restore(self, stored: dict[str, Any]) -> None:
-        """Rebuild what `_export` stood for."""
+        """Read each key by name, with a default for those that older formats lack."""
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: value for name, value in vars(self).items() if name not in self._rebuilt}
-        fitted = len(kept) < len(vars(self))
-        return {"format": FORMAT, "attributes": kept, "fit": self._export() if fitted else None}
+        # The private attributes of a user's subclass are that user's business.
+        theirs = not is_public(type(self))
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in _REBUILT and (theirs or name in _SETTINGS or not name.startswith("_"))
+        }
+        return {"format": FORMAT, "attributes": kept, "fit": self._export()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > FORMAT:
             raise ValueError(
                 f"This {type(self).__name__} was stored in format {state['format']} by a newer "
                 f"geofrechet; this one reads formats up to {FORMAT}. Upgrade geofrechet."
+            )
+        for kind in filter(is_public, reversed(type(self).__mro__)):
+            parameters = inspect.signature(kind).parameters.values()
+            self.__dict__.update(
+                {p.name: p.default for p in parameters if p.default is not p.empty}
             )
         self.__dict__.update(state["attributes"])
         if state["fit"] is not None:

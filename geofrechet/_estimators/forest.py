@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._mean import Sample
 from .._types import Array, Seed
 from .._validation import as_generator, check_integer
+from .._vectors import stand_ins
 from .._weights.design import Design
 from .._weights.leaves import LeafDesign, Trees
 from .base import WeightedRegressor
-from .coordinates import euclidean_coordinates
+from .training import Training
 
 
 class ForestFrechetRegression(WeightedRegressor):
@@ -23,7 +23,8 @@ class ForestFrechetRegression(WeightedRegressor):
         {\sum_k c_{tk} \, [X_k \in L_t(x)]}.
 
     On a flat space the trees split by Fréchet variance exactly. On any other they split by the
-    variance of coordinates from classical scaling. :meth:`loo_predict` gives out-of-bag fits.
+    variance of tangent vectors at the mean, or with only a distance of its classical scaling.
+    :meth:`loo_predict` gives out-of-bag fits.
 
     Parameters
     ----------
@@ -54,6 +55,8 @@ class ForestFrechetRegression(WeightedRegressor):
     1
     """
 
+    _design: LeafDesign
+
     def __init__(
         self,
         space: Any,
@@ -77,9 +80,7 @@ class ForestFrechetRegression(WeightedRegressor):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _make_design(
-        self, X: Array, sample: Sample, sample_weight: Array, columns: Array | None = None
-    ) -> Design:
+    def _make_design(self, data: Training, columns: Array) -> Design:
         from sklearn.ensemble import RandomForestRegressor
 
         if check_integer(self.degree, "degree", 0) > 1:
@@ -95,8 +96,9 @@ class ForestFrechetRegression(WeightedRegressor):
             n_jobs=self.n_jobs,
             random_state=seed,
         )
+        X, sample_weight = data.X[:, columns], data.sample_weight
         rows = np.flatnonzero(sample_weight)
-        targets = euclidean_coordinates(sample, rows)
+        targets = stand_ins(data.sample, rows)
         targets = (targets - _offset(targets)) / _scale(np.ptp(targets, axis=0).max())
         offset, scale = _offset(X[rows]), _scale(np.ptp(X[rows], axis=0))
         forest.fit(
@@ -109,15 +111,20 @@ class ForestFrechetRegression(WeightedRegressor):
         trees = Trees(*_nodes(forest), bags, offset, scale, forest.feature_importances_)
         return LeafDesign(X, sample_weight, trees, self.degree)
 
+    def _reweighted(self, design: Any, data: Training) -> Design:
+        return self._make_design(data, np.ones(data.X.shape[1], bool))
+
     def _describe(self, design: LeafDesign) -> None:
-        shares, terms = design.trees.importances, self._predictors.terms.values()
+        shares, terms = design.trees.importances, self._training.predictors.terms.values()
         self.feature_importances_ = np.array([shares[columns].sum() for columns in terms])
 
-    def _export_design(self, design: LeafDesign) -> dict[str, Any]:
-        return {"trees": design.trees._asdict(), "degree": int(design.model is not None)}
+    def _export_design(self) -> dict[str, Any]:
+        return {"trees": self._design.trees.export(), "degree": int(self._design.model is not None)}
 
-    def _restore_design(self, X: Array, stored: dict[str, Any]) -> Design:
-        return LeafDesign(X, self._sample_weight, Trees(**stored["trees"]), stored["degree"])
+    def _restore_design(self, data: Training, stored: Any) -> None:
+        self._design = LeafDesign(
+            data.X, data.sample_weight, Trees.restore(stored["trees"]), stored["degree"]
+        )
 
 
 # scikit-learn's trees work in float32 and with absolute thresholds, so extreme units would stop

@@ -2,12 +2,15 @@
 
 from typing import Any
 
-from .._mean import Sample, Tally
+import numpy as np
+
+from .._tally import Tally
 from .._types import Array
 from .._validation import check_number
 from .._weights.design import Design
 from .._weights.linear import LinearDesign
 from .base import WeightedRegressor
+from .training import Training
 
 
 class FrechetRegression(WeightedRegressor):
@@ -50,6 +53,8 @@ class FrechetRegression(WeightedRegressor):
            [1.75, 1.75]])
     """
 
+    _design: LinearDesign
+
     def __init__(
         self, space: Any, *, formula: str | None = None, alpha: float = 0.0, solver: Any = "auto"
     ) -> None:
@@ -58,21 +63,21 @@ class FrechetRegression(WeightedRegressor):
         self.alpha = alpha
         self.solver = solver
 
-    def _make_design(
-        self, X: Array, sample: Sample, sample_weight: Array, columns: Array | None = None
-    ) -> Design:
-        return LinearDesign(X, sample_weight, check_number(self.alpha, "alpha", closed=True))
+    def _make_design(self, data: Training, columns: Array) -> Design:
+        alpha = check_number(self.alpha, "alpha", closed=True)
+        return LinearDesign(data.X[:, columns], data.sample_weight, alpha)
 
     def _describe(self, design: LinearDesign) -> None:
-        sample, tally = self._sample, Tally()
-        mean = sample.means(design.at(design.centre[None]), tally).points
+        sample, tally = self._training.sample, Tally()
+        mean = sample.predict(design.at(design.centre[None]), tally).points
         tally.report()
-        self.frechet_mean_ = self._as_given(mean)[0]
-        self.frechet_variance_ = sample.spread_around(sample.site_of(mean), self._sample_weight)
+        self.frechet_mean_ = self._training.as_given(mean)[0]
+        squares = sample.squares_around(sample.sites.of(mean))
+        self.frechet_variance_ = float(np.average(squares, weights=design.sample_weight))
         self.rank_ = design.rank
 
-    def _export_design(self, design: LinearDesign) -> dict[str, Any]:
-        return {"alpha": design.alpha}
+    def _export_design(self) -> dict[str, Any]:
+        return {"alpha": self._design.alpha}
 
-    def _restore_design(self, X: Array, stored: dict[str, Any]) -> Design:
-        return LinearDesign(X, self._sample_weight, stored["alpha"])
+    def _restore_design(self, data: Training, stored: Any) -> None:
+        self._design = LinearDesign(data.X, data.sample_weight, stored["alpha"])

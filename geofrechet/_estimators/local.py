@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._mean import Sample
+from .._tuning.bandwidth import check_bandwidths, search_bandwidth
 from .._types import Array
 from .._validation import check_choice, check_integer
 from .._weights.design import Design
 from .._weights.kernels import KERNELS
 from .._weights.local import LocalDesign
-from .bandwidth import check_bandwidths, search_bandwidth
 from .base import WeightedRegressor
+from .training import Training
 
 
 class LocalFrechetRegression(WeightedRegressor):
@@ -59,6 +59,8 @@ class LocalFrechetRegression(WeightedRegressor):
     array([15.])
     """
 
+    _design: LocalDesign
+
     def __init__(
         self,
         space: Any,
@@ -76,33 +78,27 @@ class LocalFrechetRegression(WeightedRegressor):
         self.degree = degree
         self.solver = solver
 
-    def _make_design(
-        self, X: Array, sample: Sample, sample_weight: Array, columns: Array | None = None
-    ) -> Design:
+    def _make_design(self, data: Training, columns: Array) -> Design:
         check_choice(self.kernel, "kernel", KERNELS)
         if check_integer(self.degree, "degree", 0) > 3:
             raise ValueError(f"degree must be 0, 1, 2 or 3; got {self.degree}.")
-        kept = np.ones(X.shape[1], bool) if columns is None else columns
+        X, sample_weight = data.X[:, columns], data.sample_weight
         if not (isinstance(self.bandwidth, str) and self.bandwidth == "cv"):
-            bandwidth = check_bandwidths(self.bandwidth, "bandwidth", len(kept))[kept]
+            bandwidth = check_bandwidths(self.bandwidth, "bandwidth", len(columns))[columns]
             return LocalDesign(X, sample_weight, bandwidth, self.kernel, self.degree)
         grid = self.bandwidth_grid
         if grid is not None:
-            grid = check_bandwidths(grid, "bandwidth_grid", len(kept), grid=True)[:, kept]
+            grid = check_bandwidths(grid, "bandwidth_grid", len(columns), grid=True)[:, columns]
         design = LocalDesign(X, sample_weight, np.ones(X.shape[1]), self.kernel, self.degree)
-        return search_bandwidth(design, sample, grid)
-
-    def _reweighted(self, design: Any, sample: Sample, sample_weight: Array) -> Design:
-        reweighted: Design = design.reweighted(sample_weight)
-        return reweighted
+        return search_bandwidth(design, data.sample, data.dependence, grid)
 
     def _describe(self, design: LocalDesign) -> None:
         self.bandwidth_ = design.bandwidth.copy()
         if design.scores is not None:
             self.cv_results_ = design.scores
 
-    def _export_design(self, design: LocalDesign) -> dict[str, Any]:
-        return design.settings()
+    def _export_design(self) -> dict[str, Any]:
+        return self._design.export()
 
-    def _restore_design(self, X: Array, stored: dict[str, Any]) -> Design:
-        return LocalDesign(X, self._sample_weight, **stored)
+    def _restore_design(self, data: Training, stored: Any) -> None:
+        self._design = LocalDesign.restore(data.X, data.sample_weight, stored)

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._mean import Sample, Tally
+from .._tally import Tally
+from .._tuning.bandwidth import check_bandwidths, scored_rows, search_bandwidth
+from .._tuning.direction import DirectionSearch
 from .._types import Array, Seed
 from .._validation import as_generator
+from .._vectors import stand_ins
 from .._weights.design import Design
 from .._weights.index import IndexDesign
 from .._weights.rank import span, standardise
-from .bandwidth import check_bandwidths, scored_rows, search_bandwidth
 from .base import WeightedRegressor
-from .coordinates import euclidean_coordinates
-from .direction import DirectionSearch
+from .training import Training
 
 _MOST_ROWS = 1500
 
@@ -56,6 +57,8 @@ class SingleIndexFrechetRegression(WeightedRegressor):
     array([0.6, 0.8])
     """
 
+    _design: IndexDesign
+
     def __init__(
         self, space: Any, *, bandwidth: Any = "cv", solver: Any = "auto", random_state: Seed = None
     ) -> None:
@@ -64,12 +67,11 @@ class SingleIndexFrechetRegression(WeightedRegressor):
         self.solver = solver
         self.random_state = random_state
 
-    def _make_design(
-        self, X: Array, sample: Sample, sample_weight: Array, columns: Array | None = None
-    ) -> Design:
+    def _make_design(self, data: Training, columns: Array) -> Design:
         rng, given = as_generator(self.random_state), None
         if not (isinstance(self.bandwidth, str) and self.bandwidth == "cv"):
             given = check_bandwidths(self.bandwidth, "bandwidth", 1)
+        X, sample, sample_weight = data.X[:, columns], data.sample, data.sample_weight
         shares = sample_weight / sample_weight.sum()
         standard = standardise(X, shares)
         kept, _, values, right = span(standard, shares)
@@ -85,7 +87,7 @@ class SingleIndexFrechetRegression(WeightedRegressor):
             width = np.array([(bandwidth or 1) / length]) if given is None else given
             design = IndexDesign(X, sample_weight, direction, width)
             if given is None and bandwidth is None:
-                design.local = search_bandwidth(design.local, sample, None)
+                design.local = search_bandwidth(design.local, sample, data.dependence, None)
             design.surplus = np.delete(np.arange(X.shape[1]), kept)
             return design, float(design.local.bandwidth[0]) * length
 
@@ -95,29 +97,33 @@ class SingleIndexFrechetRegression(WeightedRegressor):
         if len(rows) > _MOST_ROWS:
             rows = rng.choice(rows, _MOST_ROWS, replace=False)
         scores = (X[rows] - standard.centre) @ whiten
-        search = DirectionSearch(scores, euclidean_coordinates(sample, rows), sample_weight[rows])
+        held_out = data.dependence.held_out().within(rows)
+        search = DirectionSearch(scores, stand_ins(sample, rows), sample_weight[rows], held_out)
         pilot = 0.8 * len(rows) ** -0.2
 
         def error(unit: Array) -> float:
             design = design_along(unit, pilot)[0]
             scored = scored_rows(design.local)
-            errors = sample.errors(design.leave_one_out(scored), Tally(), sample.sites[scored])
+            lazy = design.without(data.dependence.held_out(scored))
+            errors = sample.errors(lazy, Tally(), sample.sites.observed[scored])
             return float(sample_weight[scored] @ errors)
 
         best = min(search.candidates((right.T * values) @ right, pilot, rng), key=error)
         return design_along(search.refine(best, design_along(best, None)[1]), None)[0]
 
-    def _reweighted(self, design: Any, sample: Sample, sample_weight: Array) -> Design:
+    def _reweighted(self, design: Any, data: Training) -> Design:
         fixed = SingleIndexFrechetRegression(
             self.space, bandwidth=design.local.bandwidth, random_state=self.random_state
         )
-        return fixed._make_design(design.X, sample, sample_weight)
+        return fixed._make_design(data, np.ones(data.X.shape[1], bool))
 
     def _describe(self, design: IndexDesign) -> None:
         self.direction_, self.bandwidth_ = design.direction.copy(), design.local.bandwidth.copy()
 
-    def _export_design(self, design: IndexDesign) -> dict[str, Any]:
-        return {"direction": design.direction, "bandwidth": design.local.bandwidth}
+    def _export_design(self) -> dict[str, Any]:
+        return {"direction": self._design.direction, "bandwidth": self._design.local.bandwidth}
 
-    def _restore_design(self, X: Array, stored: dict[str, Any]) -> Design:
-        return IndexDesign(X, self._sample_weight, **stored)
+    def _restore_design(self, data: Training, stored: Any) -> None:
+        self._design = IndexDesign(
+            data.X, data.sample_weight, stored["direction"], stored["bandwidth"]
+        )

@@ -1,1 +1,1 @@
-"""Tests, bands, regions and selection. Resampling works on weights, so `y` is embedded once."""
+"""Tests, bands and regions. Resampling works on weights, so `y` is embedded once."""

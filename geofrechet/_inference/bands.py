@@ -7,20 +7,19 @@ import numpy as np
 from sklearn.base import clone
 
 from .._blocks import row_blocks
+from .._estimators.fit import WeightedFit, weighted_fit
 from .._estimators.linear import FrechetRegression
 from .._estimators.local import LocalFrechetRegression
-from .._mean import Tally
+from .._public import Public
+from .._tally import Tally
 from .._types import Array, Seed
-from .._validation import as_generator, check_number
-from .._weights.design import Design
-from .._weights.linear import LinearDesign
-from ..spaces._flat import FlatGeometry
-from .regions import resample_quantile
+from .._validation import check_number
+from .ranks import resample_quantile
 from .resampling import Resampler
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Band:
+class Band(Public):
     """Bounds that hold for all coordinates of a row at once. Each row has its own band.
 
     The coordinates are those that are averaged: quantiles, matrix entries, the entries of the
@@ -53,56 +52,55 @@ class _WildBootstrap:
     Each row of `weights` is one combination.
     """
 
-    def __init__(self, design: Design, coordinates: Array, weights: Array) -> None:
-        self._plan = design.leave_one_out()
-        # Global weights are small enough to keep; a large local fit's are made again each time.
-        small = isinstance(design, LinearDesign) or len(design.X) <= 2000
-        self._blocks = list(self._plan.blocks(coordinates.shape[1])) if small else None
+    def __init__(self, fit: WeightedFit, weights: Array) -> None:
+        coordinates, self.dependence = fit.sample.sites.embedded(), fit.dependence
+        self._lazy = fit.design.without(fit.dependence.held_out())
+        # A large fit's weights are made again each time.
+        small = len(coordinates) <= 2000
+        self._blocks = list(self._lazy.blocks(coordinates.shape[1])) if small else None
         self.varies = np.ptp(coordinates, axis=0) > 1e-13 * np.abs(coordinates).max(axis=0)
-        self.weights, self.squares, varying = weights, weights**2, coordinates[:, self.varies]
+        self.weights, varying = weights, coordinates[:, self.varies]
         self.residuals = self._residuals(varying - varying.mean(axis=0))
-        self.errors = np.sqrt(self.squares @ self.residuals**2)
+        self.errors = np.sqrt(self.dependence.variance(weights, self.residuals))
 
     def _residuals(self, values: Array) -> Array:
         """Leave-one-out residuals, which are the plain ones divided by `1 − leverage`."""
         residuals = values.copy()
-        for rows, weights, _ in self._blocks or self._plan.blocks(values.shape[1]):
+        for rows, weights, _ in self._blocks or self._lazy.blocks(values.shape[1]):
             residuals[rows] -= weights @ values
         return residuals
 
     def __call__(self, rng: np.random.Generator, tally: Tally) -> Array:
-        noise = self.residuals * (2.0 * rng.integers(2, size=(len(self.residuals), 1)) - 1)
-        errors = np.sqrt(self.squares @ self._residuals(noise) ** 2)
+        noise = self.residuals * self.dependence.multipliers(rng)[:, None]
+        errors = np.sqrt(self.dependence.variance(self.weights, self._residuals(noise)))
         ratios = np.abs(self.weights @ noise) / (errors + 1e-9 * self.errors + 1e-300)
         return np.asarray(ratios.max(axis=1, initial=0))
 
 
-def _half_widths(model: Any, weights: Array, level: float, resampler: Resampler) -> Array:
-    bootstrap = _WildBootstrap(model._design, model._sample.coordinates(), weights)
+def _half_widths(fit: WeightedFit, weights: Array, level: float, resampler: Resampler) -> Array:
+    bootstrap = _WildBootstrap(fit, weights)
     critical = resample_quantile(resampler.run(bootstrap, "bootstrap"), level)
     widths = np.zeros((len(critical), len(bootstrap.varies)))
     widths[:, bootstrap.varies] = critical[:, None] * bootstrap.errors
     return widths
 
 
-def _fit_flat(estimator: Any, X: Any, y: Any, kinds: tuple[type, ...]) -> tuple[Any, FlatGeometry]:
+def _fit_flat(estimator: Any, X: Any, y: Any, kinds: tuple[type, ...]) -> tuple[WeightedFit, Any]:
     remedy = "Use confidence_region, which serves every estimator and space."
     if not isinstance(estimator, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
         raise TypeError(f"This band needs a {wanted}, not a {type(estimator).__name__}. {remedy}")
-    model = clone(estimator).fit(X, y)
-    if model._sample.flat is None:
+    fit = weighted_fit(clone(estimator), X, y, "A band")
+    if fit.sample.flat is None:
         raise TypeError(f"Bands need a flat space, whose means are averages. {remedy}")
-    if len(model._design.X) <= getattr(model, "rank_", 1) + 1 and not getattr(model, "alpha", 0):
+    if len(fit.data.X) <= getattr(fit.design, "rank", 1) + 1 and not getattr(estimator, "alpha", 0):
         raise ValueError("X has too few rows to leave any residuals. Use fewer predictors.")
-    return model, model._sample.flat
+    return fit, fit.sample.flat
 
 
-def _band(model: Any, center: Array, lower: Array, upper: Array, names: Any = None) -> Band:
-    center, lower, upper = (
-        model._as_given(model._sample.flat.shaped(values)) for values in (center, lower, upper)
-    )
-    return Band(center=center, lower=lower, upper=upper, names=names, space=model.space_)
+def _band(fit: Any, *bounds: Array, names: Any = None) -> Band:
+    center, lower, upper = (fit.data.as_given(fit.sample.flat.shaped(each)) for each in bounds)
+    return Band(center=center, lower=lower, upper=upper, names=names, space=fit.space)
 
 
 def coefficient_bands(
@@ -145,12 +143,12 @@ def coefficient_bands(
     array([[0.8, 2. ]])
     """
     level = check_number(confidence_level, "confidence_level", 0, 1)
-    resampler = Resampler(n_resamples, as_generator(random_state), n_jobs, progress)
-    model, _ = _fit_flat(estimator, X, y, (FrechetRegression,))
-    weights, coordinates = model._design.slope_weights(), model._sample.coordinates()
+    resampler = Resampler(n_resamples, random_state, n_jobs, progress)
+    fit, _ = _fit_flat(estimator, X, y, (FrechetRegression,))
+    weights, coordinates = fit.design.slope_weights(), fit.sample.sites.embedded()
     slopes = weights @ (coordinates - coordinates[0])
-    widths = _half_widths(model, weights, level, resampler)
-    return _band(model, slopes, slopes - widths, slopes + widths, model._predictors.names)
+    widths = _half_widths(fit, weights, level, resampler)
+    return _band(fit, slopes, slopes - widths, slopes + widths, names=fit.data.predictors.names)
 
 
 def confidence_band(
@@ -193,23 +191,23 @@ def confidence_band(
     array([[1.5, 3.5]])
     """
     level = check_number(confidence_level, "confidence_level", 0, 1)
-    resampler = Resampler(n_resamples, as_generator(random_state), n_jobs, progress)
-    model, flat = _fit_flat(estimator, X, y, (FrechetRegression, LocalFrechetRegression))
-    queries, size, parts = model._coded(X_new), len(model._design.X), []
+    resampler = Resampler(n_resamples, random_state, n_jobs, progress)
+    fit, flat = _fit_flat(estimator, X, y, (FrechetRegression, LocalFrechetRegression))
+    queries, size, parts = fit.coded(X_new), len(fit.design.X), []
     # Every block of rows gets the same resamples, so that a band does not depend on the others.
     seed, tally = resampler.rng.integers(2**63), resampler.tally
     for rows in row_blocks(len(queries), size, at_least=1024):
-        weights, widened = model._design.at(queries[rows]).dense()
+        weights, widened = fit.design.at(queries[rows]).dense()
         resampler.rng = np.random.default_rng(seed)
-        widths = _half_widths(model, weights, level, resampler)
-        average = weights @ model._sample.coordinates()
+        widths = _half_widths(fit, weights, level, resampler)
+        average = weights @ fit.sample.sites.embedded()
         lower, upper = flat.tighten(average - widths, average + widths)
-        center, converged, _ = flat.project(average)
+        center = (found := flat.project(average)).points
         # Rounding in the average must not give a width to a coordinate that never varies.
         same = ~widths.any(axis=0) & (np.abs(lower - center) <= 1e-12 * np.abs(center).max())
         lower, upper = np.minimum(lower, center), np.maximum(upper, center)
         parts.append((center, np.where(same, center, lower), np.where(same, center, upper)))
-        tally.count(converged)
+        tally.count(found.converged)
         tally.widened += widened
     tally.report()
-    return _band(model, *(np.vstack(part) for part in zip(*parts)))
+    return _band(fit, *(np.vstack(part) for part in zip(*parts)))

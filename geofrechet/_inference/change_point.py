@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._blocks import row_blocks
-from .._mean import Sample, Tally, weights_of
+from .._dependence.independent import Independent
+from .._sample import Sample
+from .._tally import Tally
 from .._types import Array, Seed
-from .._validation import as_generator, check_number
+from .._validation import check_number
+from .._weights.storage import weights_of
 from ..spaces._recognise import geometry_of
 from .groups import pooled_squares
-from .resampling import PermutationTestResult, Resampler, pvalue_of
+from .ranks import PermutationTestResult, pvalue_of
+from .resampling import Resampler
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,13 +45,13 @@ class ChangePointResult(PermutationTestResult):
 
 class _Scan:
     def __init__(self, sample: Sample, splits: Array, tally: Tally) -> None:
-        self.sample, self.splits = sample, splits
+        self.sample, self.splits, self.dependence = sample, splits, Independent(len(sample.points))
         squares = pooled_squares(sample, tally)
         self.unit = squares.mean()
         self.spread = max((squares / (self.unit or 1)).var(), 1e-14)
         self.centred = None
         if sample.flat is not None:
-            coordinates = sample.coordinates()
+            coordinates = sample.sites.embedded()
             self.centred = coordinates - coordinates.mean(axis=0)
             self.norms = sample.flat.squared_norms(self.centred)
 
@@ -69,8 +73,8 @@ class _Scan:
         for rows in row_blocks(len(self.splits), 2 * len(order)):
             early = position < self.splits[rows, None]
             parts = np.stack([early, ~early])
-            means = sample.locate(weights_of(parts.reshape(-1, len(order))), tally)
-            squares = sample.all_gaps(means, sample.sites).reshape(parts.shape)
+            means = sample.solve_sites(weights_of(parts.reshape(-1, len(order))), tally)
+            squares = sample.sites.pairwise(means, sample.sites.observed).reshape(parts.shape)
             own, other = (
                 (s * parts).sum(axis=2) / parts.sum(axis=2) for s in (squares, squares[::-1])
             )
@@ -86,7 +90,7 @@ class _Scan:
         return np.asarray(size * ((change / self.unit) ** 2 + (excess / self.unit) ** 2))
 
     def __call__(self, rng: np.random.Generator, tally: Tally) -> float:
-        return float(self.scan(rng.permutation(len(self.sample.sites)), tally).max())
+        return float(self.scan(self.dependence.permutation(rng), tally).max())
 
 
 def change_point_test(
@@ -128,7 +132,7 @@ def change_point_test(
     >>> change_point_test(Euclidean(1), [0, 1, 0, 1, 5, 6, 4, 5, 6, 5], random_state=0).location
     4
     """
-    resampler = Resampler(n_resamples, as_generator(random_state), n_jobs, progress)
+    resampler = Resampler(n_resamples, random_state, n_jobs, progress)
     geometry = geometry_of(space)
     points = geometry.check(y)
     margin = max(
@@ -137,7 +141,7 @@ def change_point_test(
     splits = np.arange(margin, len(points) - margin + 1)
     if not len(splits):
         raise ValueError(f"trim={trim} leaves no split of the {len(points)} rows of y. Lower it.")
-    scanner = _Scan(Sample(geometry, points, "auto"), splits, resampler.tally)
+    scanner = _Scan(Sample(geometry, points), splits, resampler.tally)
     scan = scanner.scan(np.arange(len(points)), resampler.tally)
     null = resampler.run(scanner, "permutations")
     resampler.tally.report()

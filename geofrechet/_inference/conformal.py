@@ -7,14 +7,15 @@ from sklearn.base import MetaEstimatorMixin, RegressorMixin
 from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.base import SpaceRegressor
+from .._dependence.independent import Independent
+from .._estimators.fit import fitted_without, seeded_clone
 from .._predictors.tables import as_table
 from .._scores import final_estimator, geometry_behind, prediction_errors
 from .._storage import StoredEstimator
 from .._types import Array, Seed
 from .._validation import as_generator, check_number, require_same_length
-from .regions import Balls, conservative_rank
-from .resampling import seeded_clone
+from .ranks import conservative_rank
+from .regions import Balls
 
 
 class ConformalFrechetRegression(MetaEstimatorMixin, RegressorMixin, StoredEstimator):
@@ -72,18 +73,10 @@ class ConformalFrechetRegression(MetaEstimatorMixin, RegressorMixin, StoredEstim
         X, y = as_table(X), y if hasattr(y, "__len__") else np.asarray(y)
         require_same_length(X=len(X), y=len(y))
         rng = as_generator(self.random_state)
-        held = rng.permutation(len(y)) < self._held_out_count(len(y))
-        model = seeded_clone(self.estimator, rng)
-
-        def rows_of(mask: Array) -> list[Any]:
-            return [_safe_indexing(part, np.flatnonzero(mask)) for part in (X, y)]
-
-        if isinstance(model, SpaceRegressor):
-            # At weight 0 the held-out rows still count for a factor's levels and a spline's range.
-            model.fit(X, y, sample_weight=~held)
-        else:
-            model.fit(*rows_of(~held))
-        self.distances_ = np.sort(np.sqrt(prediction_errors(model, *rows_of(held))))
+        held = Independent(len(y)).split(self._held_out_count(len(y)), rng)
+        model = fitted_without(seeded_clone(self.estimator, rng), X, y, held)
+        unseen = (_safe_indexing(part, np.flatnonzero(held)) for part in (X, y))
+        self.distances_ = np.sort(np.sqrt(prediction_errors(model, *unseen)))
         self.estimator_ = model
         return self
 

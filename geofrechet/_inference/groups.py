@@ -5,31 +5,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._mean import Sample, Tally, weights_of
+from .._dependence.independent import Independent
+from .._sample import Sample
+from .._scores import rounding_floor
+from .._tally import Tally
 from .._types import Array, Seed
-from .._validation import as_generator, refuse_rows, require_same_length
+from .._validation import refuse_rows, require_same_length
+from .._weights.storage import weights_of
 from ..spaces._recognise import geometry_of
-from .resampling import PermutationTestResult, Resampler, result_of
+from .ranks import PermutationTestResult, result_of
+from .resampling import Resampler
 
 
 def pooled_squares(sample: Sample, tally: Tally) -> Array:
     """Each response's squared distance from the mean of all."""
-    mean = sample.locate(weights_of(np.ones((1, len(sample.sites)))), tally)
-    same = sample.points.dtype != object and (sample.points == sample.points[0]).all()
-    return sample.gaps(mean, sample.sites) * (not same)
+    ones = np.ones(len(sample.points))
+    squares = sample.squares_around(sample.solve_sites(weights_of(ones), tally))
+    return squares * (not rounding_floor(sample, ones))
 
 
 class _Anova:
     def __init__(self, sample: Sample, labels: Array, tally: Tally) -> None:
         self.sample, self.labels, self.sizes = sample, labels, np.bincount(labels)
+        self.dependence = Independent(len(labels))
         self.variance = pooled_squares(sample, tally).mean()
 
     def statistic(self, labels: Array, tally: Tally) -> float:
         if not self.variance:
             return 0.0
         sample, shares = self.sample, self.sizes / len(labels)
-        means = sample.locate(weights_of(labels == np.arange(len(shares))[:, None]), tally)
-        squares = sample.gaps(means[labels], sample.sites) / self.variance
+        means = sample.solve_sites(weights_of(labels == np.arange(len(shares))[:, None]), tally)
+        squares = (
+            sample.sites.squared_distances(means[labels], sample.sites.observed) / self.variance
+        )
         variances = np.bincount(labels, squares) / self.sizes
         # A group whose squared distances are all equal would divide by 0; take the limit.
         spreads = np.bincount(labels, (squares - variances[labels]) ** 2) / self.sizes
@@ -40,7 +48,7 @@ class _Anova:
         return float(len(labels) * (pairs.sum() / 2 / precisions.sum() + location))
 
     def __call__(self, rng: np.random.Generator, tally: Tally) -> float:
-        return self.statistic(rng.permutation(self.labels), tally)
+        return self.statistic(self.labels[self.dependence.permutation(rng)], tally)
 
 
 def frechet_anova(
@@ -84,7 +92,7 @@ def frechet_anova(
     >>> frechet_anova(Hypersphere(2), y, groups, n_resamples=99, random_state=0).pvalue
     0.01
     """
-    resampler = Resampler(n_resamples, as_generator(random_state), n_jobs, progress)
+    resampler = Resampler(n_resamples, random_state, n_jobs, progress)
     geometry, given = geometry_of(space), np.asarray(groups, object)
     points = geometry.check(y)
     if given.ndim == 0 or given.size != len(given):
@@ -97,7 +105,7 @@ def frechet_anova(
     alone = np.bincount(labels)[labels] < 2
     problem = f"is alone in its group {names[labels[alone.argmax()]]!r}"
     refuse_rows(alone, "groups", problem, "Merge or drop groups of one row.")
-    anova = _Anova(Sample(geometry, points, "auto"), labels, resampler.tally)
+    anova = _Anova(Sample(geometry, points), labels, resampler.tally)
     statistic, null = anova.statistic(labels, resampler.tally), resampler.run(anova, "permutations")
     resampler.tally.report()
     return result_of(statistic, null)

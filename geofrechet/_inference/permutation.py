@@ -1,31 +1,27 @@
 """Permutation tests of a whole model, and of some terms given the rest."""
 
-import functools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.utils import _safe_indexing
 
-from .._blocks import row_blocks
-from .._estimators.base import WeightedRegressor
-from .._mean import Tally
+from .._estimators.fit import (
+    Fit,
+    Shuffle,
+    WeightedFit,
+    any_fit,
+    seeded_clone,
+    weighted_fit,
+)
 from .._numerics.newton import row_dots
 from .._predictors.coding import Predictors
-from .._scores import rounding_floor
+from .._tally import Tally
 from .._types import Array, Seed
-from .._validation import as_generator
-from .._weights.design import Design
-from .._weights.linear import LinearDesign
 from .._weights.rank import span, standardise
-from .resampling import (
-    PermutationTestResult,
-    Refitter,
-    Resampler,
-    require_weighted,
-    result_of,
-    seeded_clone,
-)
+from .ranks import PermutationTestResult, result_of
+from .resampling import Resampler
+
+_NO_NOISE = 1e-12
 
 
 def permutation_test(
@@ -75,25 +71,18 @@ def permutation_test(
     >>> permutation_test(model, X, from_latlon(X, 0), n_resamples=99, random_state=0).pvalue
     0.01
     """
-    resampler = Resampler(n_resamples, as_generator(random_state), n_jobs, progress)
+    resampler = Resampler(n_resamples, random_state, n_jobs, progress)
     recipe = seeded_clone(estimator, resampler.rng)
-    if terms is not None or studentize:
-        require_weighted(recipe, "A test with terms= or studentize=")
-    model = clone(recipe).fit(X, y)
-    if isinstance(recipe, WeightedRegressor):
-        tested = _columns_of(terms, model._predictors)
-        result, _ = run_test(recipe, model, tested, resampler, studentize)
+    if terms is None and not studentize:
+        fit = any_fit(recipe, X, y)
+        gain = Gain(fit, fit.shuffle(resampler.tally), fit.r2(resampler.tally))
     else:
-        statistic = float(model.score(X, y))
-        null = resampler.run(functools.partial(_refit_permuted, recipe, X, y), "permutations")
-        result = result_of(statistic, null)
+        weighted = weighted_fit(recipe, X, y, "A test with terms= or studentize=")
+        tested = _columns_of(terms, weighted.data.predictors)
+        gain = gain_of(weighted, tested, studentize, resampler.tally)
+    result = gain.test(resampler)
     resampler.tally.report()
     return result
-
-
-def _refit_permuted(recipe: Any, X: Any, y: Any, rng: np.random.Generator, tally: Tally) -> float:
-    permuted = _safe_indexing(X, rng.permutation(len(y)))
-    return float(clone(recipe).fit(permuted, y).score(permuted, y))
 
 
 def _columns_of(terms: Any, predictors: Predictors) -> Array:
@@ -120,68 +109,33 @@ def _columns_of(terms: Any, predictors: Predictors) -> Array:
     return tested
 
 
-class _Gain:
-    """The gain in R² from the tested columns, as observed and under permutations."""
+@dataclass
+class Gain:
+    """The gain in R² from some columns, as observed and under permutations."""
 
-    def __init__(
-        self, refitter: Refitter, design: Design, tested: Array, studentize: bool, tally: Tally
-    ) -> None:
-        self.refitter, self.design, self.tested = refitter, design, tested
-        X, ones, sample = design.X, np.ones(len(design.X)), refitter.sample
-        self.total = sample.variance(ones, tally) * len(X)
-        self.constant = self.total <= len(X) * rounding_floor(sample, ones)
-        self.without = refitter.residuals(refitter.design(X, ~tested), tally)
-        self.explained = np.zeros_like(X[:, tested])
-        if not tested.all():
-            self.explained = LinearDesign(X[:, ~tested], ones).at(X[:, ~tested]).times(X[:, tested])
-        self.rest = X[:, tested] - self.explained
-        # A column that the others determine leaves only rounding, which must not be permuted.
-        determined = np.ptp(self.rest, axis=0) <= 1e-10 * np.ptp(X[:, tested], axis=0)
-        self.explained[:, determined], self.rest[:, determined] = X[:, tested][:, determined], 0
-        self.permuted = None
-        if isinstance(design, LinearDesign) and tested.all():
-            self.permuted = design.permutations()
-        self.leverage = None
-        if studentize:
-            basis = span(standardise(self.rest, ones / len(X)), ones / len(X)).left
-            self.leverage = row_dots(basis, basis)
+    fit: Fit
+    shuffle: Shuffle
+    r2: float
+    reduced: float = 0.0  # the R² without them
+    noise: tuple[Array, Array] | None = None  # to studentise: leverages, and shares of the error
 
-    def _gain(self, error: float) -> float:
-        return float(
-            self.tested.all() if self.constant else (self.without.sum() - error) / self.total
-        )
-
-    def of(self, design: Design, tally: Tally) -> float:
-        return self._gain(self.refitter.residuals(design, tally).sum())
-
-    def statistic(self, gain: float, order: Array) -> float:
-        if self.leverage is None or self.constant:
-            return gain
-        return float(gain / (self.leverage[order] @ self.without / self.total + 1e-12))
+    def _statistic(self, r2: float, order: Any) -> float:
+        scale = 1 if self.noise is None else self.noise[0][order] @ self.noise[1] + _NO_NOISE
+        return float((r2 - self.reduced) / scale)
 
     def __call__(self, rng: np.random.Generator, tally: Tally) -> float:
-        order = rng.permutation(len(self.rest))
-        if self.permuted is not None:
-            sample, weights, error = self.refitter.sample, self.permuted(order), 0.0
-            for rows in row_blocks(len(order), sample.geometry.size, at_least=16):
-                error += sample.gaps(sample.locate(weights[rows], tally), sample.sites[rows]).sum()
-            return self.statistic(self._gain(error), order)
-        X = self.design.X.copy()
-        X[:, self.tested] = self.explained + self.rest[order]
-        design = self.refitter.design(X, np.ones_like(self.tested))
-        return self.statistic(self.of(design, tally), order)
+        order = self.fit.dependence.permutation(rng)
+        return self._statistic(self.shuffle(order, tally), order)
+
+    def test(self, resampler: Resampler) -> PermutationTestResult:
+        return result_of(self._statistic(self.r2, slice(None)), resampler.run(self, "permutations"))
 
 
-def run_test(
-    recipe: WeightedRegressor,
-    model: WeightedRegressor,
-    tested: Array,
-    resampler: Resampler,
-    studentize: bool,
-) -> tuple[PermutationTestResult, float]:
-    """Test the flagged columns of `model`, the fitted `recipe`. Also gives their gain in R²."""
-    design, tally = model._design, resampler.tally
-    gain = _Gain(Refitter(recipe, model._sample), design, tested, studentize, tally)
-    observed = gain.of(design, tally)
-    statistic = gain.statistic(observed, np.arange(len(design.X)))
-    return result_of(statistic, resampler.run(gain, "permutations")), observed
+def gain_of(fit: WeightedFit, tested: Array, studentize: bool, tally: Tally) -> Gain:
+    gain, reduced = Gain(fit, fit.shuffle(tally, tested), fit.r2(tally)), fit.refit(~tested)
+    gain.reduced = 0.0 if tested.all() else reduced.r2(tally)
+    if studentize and gain.reduced < 1 and (errors := reduced.errors(tally)).any():
+        shares = np.full(len(errors), 1 / len(errors))
+        basis = span(standardise(fit.split(tested)[1], shares), shares).left
+        gain.noise = row_dots(basis, basis), (1 - gain.reduced) * errors / errors.sum()
+    return gain

@@ -1,25 +1,22 @@
 """Confidence balls on any space, by a bootstrap of the rows."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.utils import _safe_indexing
 
-from .._estimators.base import WeightedRegressor
-from .._mean import Tally
-from .._scores import final_estimator, geometry_behind
+from .._estimators.fit import Fit, WeightedFit, any_fit, seeded_clone
+from .._public import Public
+from .._tally import Tally
 from .._types import TINY, Array, Seed
-from .._validation import as_generator, check_number, require_same_length
-from .._weights.design import Design
+from .._validation import check_number, require_same_length
 from ..spaces._recognise import geometry_of
-from .resampling import Refitter, Resampler, seeded_clone
+from .ranks import resample_quantile
+from .resampling import Resampler
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Balls:
+class Balls(Public):
     r"""Closed balls :math:`\{\omega : d(\omega, c_i) \le r_i\}` in a space.
 
     Attributes
@@ -48,58 +45,41 @@ class Balls:
         return np.asarray(distances <= np.asarray(self.radius) * (1 + 1e-12))
 
 
-def conservative_rank(count: int, level: float) -> int:
-    """`⌈(count + 1) · level⌉`, where rounding cannot push a whole number up."""
-    return max(int(np.ceil((count + 1) * level - 1e-9)), 1)
-
-
-def resample_quantile(values: Array, level: float) -> Array:
-    """The order statistic of each column that one more value stays under with chance `level`."""
-    rank = conservative_rank(len(values), level)
-    if rank > len(values):
-        raise ValueError(
-            f"n_resamples={len(values)} is too few for confidence_level={level}. "
-            f"Use at least {int(np.ceil(level / (1 - level) - 1e-9))}."
-        )
-    return np.asarray(np.sort(values, axis=0)[rank - 1])
-
-
 class _Bootstrap:
-    """Distances from the fit to refits, each over its own estimate of the fit's spread."""
+    """Distances from the fit to refits."""
 
-    def __init__(self, refitter: Refitter, design: Design, queries: Array, tally: Tally) -> None:
-        self.refitter, self.design, self.queries = refitter, design, queries
-        sample = refitter.sample
-        self.center = sample.means(design.at(queries), tally).points
-        self.sites = sample.located(design.at(queries), Tally())
-        self.residuals = refitter.residuals(design, Tally())
-        held_out = sample.errors(design.leave_one_out(), Tally())
-        # Resamples draw on the residuals, which are smaller than the noise; the radius must not.
-        self.spread = np.empty(len(queries))
-        for rows, weights, _ in design.at(queries).blocks(len(design.X)):
-            columns, values = weights.compact()
-            self.spread[rows] = np.sqrt(values**2 @ held_out[columns])
+    def __init__(self, fit: Fit, queries: Any, tally: Tally) -> None:
+        self.fit, self.queries, self.center = fit, queries, fit.predict(queries, tally)
+        self.geometry, self.spread = geometry_of(fit.space), np.ones(len(self.center))
+        self.points = self.geometry.check_fitted(self.center, "the prediction")
+
+    def _spread_of(self, refit: Any, rows: Array) -> Array:
+        return self.spread
 
     def __call__(self, rng: np.random.Generator, tally: Tally) -> Array:
-        size, sample = len(self.design.X), self.refitter.sample
-        counts = np.bincount(rng.integers(size, size=size), minlength=size).astype(float)
-        design = self.refitter.recipe._reweighted(self.design, sample, counts)
-        each, ratios = self.residuals / np.maximum(counts, 1), np.empty(len(self.queries))
-        for rows, weights, _ in design.at(self.queries).blocks(size):
-            columns, values = weights.compact()
-            variance = values**2 @ each[columns] + 1e-4 * self.spread[rows] ** 2 + TINY
-            ratios[rows] = sample.gaps(sample.locate(weights, tally), self.sites[rows]) / variance
-        return np.sqrt(ratios)
+        rows = self.fit.dependence.bootstrap(rng)
+        refit = self.fit.resampled(rows)
+        points = self.geometry.check_fitted(refit.predict(self.queries, tally), "the prediction")
+        distances = np.sqrt(self.geometry.squared_distances(points, self.points))
+        return np.asarray(distances / self._spread_of(refit, rows))
 
 
-def _refit_resampled(
-    recipe: Any, X: Any, y: Any, X_new: Any, center: Array, rng: np.random.Generator, tally: Tally
-) -> Array:
-    rows = rng.integers(len(y), size=len(y))
-    model = clone(recipe).fit(_safe_indexing(X, rows), _safe_indexing(y, rows))
-    geometry = geometry_behind(model)
-    pair = (geometry.check_fitted(p, "the prediction") for p in (model.predict(X_new), center))
-    return np.sqrt(geometry.squared_distances(*pair))
+class _StudentisedBootstrap(_Bootstrap):
+    """Each distance is over its own resample's estimate of the fit's spread."""
+
+    def __init__(self, fit: WeightedFit, queries: Array, tally: Tally) -> None:
+        super().__init__(fit, queries, tally)
+        self.errors = fit.errors(Tally())
+        # Resamples draw on the residuals, which are smaller than the noise; the radius must not.
+        self.spread = np.sqrt(self._variance(fit, fit.held_out_errors(Tally())))
+
+    def _variance(self, fit: WeightedFit, squares: Array) -> Array:
+        weights = fit.design.at(self.queries).dense()[0]
+        return fit.dependence.variance(weights, np.sqrt(squares)[:, None])[:, 0]
+
+    def _spread_of(self, refit: Any, rows: Array) -> Array:
+        each = self.errors / np.maximum(np.bincount(rows, minlength=len(rows)), 1)
+        return np.asarray(np.sqrt(self._variance(refit, each) + (self.spread / 100) ** 2 + TINY))
 
 
 def confidence_region(
@@ -148,17 +128,10 @@ def confidence_region(
     ((1, 3), (1,))
     """
     level = check_number(confidence_level, "confidence_level", 0, 1)
-    resampler = Resampler(n_resamples, as_generator(random_state), n_jobs, progress)
-    recipe = seeded_clone(estimator, resampler.rng)
-    model = clone(recipe).fit(X, y)
-    if isinstance(model, WeightedRegressor):
-        refitter = Refitter(recipe, model._sample)
-        bootstrap = _Bootstrap(refitter, model._design, model._coded(X_new), resampler.tally)
-        center = model._as_given(bootstrap.center)
-        radius = bootstrap.spread * resample_quantile(resampler.run(bootstrap, "bootstrap"), level)
-    else:
-        center = model.predict(X_new)
-        draw = functools.partial(_refit_resampled, recipe, X, y, X_new, center)
-        radius = resample_quantile(resampler.run(draw, "bootstrap"), level)
+    resampler = Resampler(n_resamples, random_state, n_jobs, progress)
+    fit = any_fit(seeded_clone(estimator, resampler.rng), X, y)
+    kind: Any = _StudentisedBootstrap if isinstance(fit, WeightedFit) else _Bootstrap
+    bootstrap = kind(fit, fit.coded(X_new), resampler.tally)
+    radius = bootstrap.spread * resample_quantile(resampler.run(bootstrap, "bootstrap"), level)
     resampler.tally.report()
-    return Balls(space=final_estimator(model).space_, center=center, radius=radius)
+    return Balls(space=fit.space, center=bootstrap.center, radius=radius)

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
+from .._estimators.fit import seeded_clone, weighted_fit
+from .._public import Public
 from .._scores import adjusted
 from .._types import Seed
-from .._validation import as_generator
-from .permutation import run_test
-from .resampling import Resampler, degrees_of_freedom, require_weighted, seeded_clone
+from .permutation import gain_of
+from .resampling import Resampler
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Summary:
+class Summary(Public):
     """What :func:`summarize` found. It prints as a table, in a notebook too.
 
     Attributes
@@ -122,30 +122,27 @@ def summarize(
     >>> round(summary.r2, 2), round(summary.adjusted_r2, 2)
     (0.64, 0.46)
     """
-    require_weighted(estimator, "summarize")
-    resampler = Resampler(n_resamples, as_generator(random_state), n_jobs, progress)
-    recipe = seeded_clone(estimator, resampler.rng)
-    model = clone(recipe).fit(X, y)
-    design, terms = model._design, model._predictors.terms
-    size, width = design.X.shape
-    (whole, r2), rows = run_test(recipe, model, np.ones(width, bool), resampler, studentize), []
-    for columns in terms.values():
-        tested = np.isin(np.arange(width), columns)
-        result, gain = (
-            (whole, r2) if tested.all() else run_test(recipe, model, tested, resampler, studentize)
-        )
-        rows.append((len(columns), gain, result.pvalue))
-    errors = model._sample.errors(design.leave_one_out(), resampler.tally)
+    resampler = Resampler(n_resamples, random_state, n_jobs, progress)
+    fit = weighted_fit(seeded_clone(estimator, resampler.rng), X, y, "summarize")
+    terms, (size, width) = fit.data.predictors.terms, fit.data.X.shape
+
+    def test(columns: Any) -> tuple[int, float, float]:
+        gain = gain_of(fit, np.isin(np.arange(width), columns), studentize, resampler.tally)
+        return len(columns), gain.r2 - gain.reduced, gain.test(resampler).pvalue
+
+    _, r2, pvalue = whole = test(range(width))
+    rows = [whole if len(columns) == width else test(columns) for columns in terms.values()]
+    errors = fit.held_out_errors(resampler.tally)
     resampler.tally.report()
-    space = repr(model.space_)
-    space = type(model.space_).__name__ if " at 0x" in space or len(space) > 50 else space
+    space = repr(fit.space)
+    space = type(fit.space).__name__ if " at 0x" in space or len(space) > 50 else space
     return Summary(
         r2=r2,
-        adjusted_r2=adjusted(r2, size, degrees_of_freedom(design)),
+        adjusted_r2=adjusted(r2, size, fit.design.degrees_of_freedom()),
         loo_error=float(errors.mean()),
-        pvalue=whole.pvalue,
+        pvalue=pvalue,
         terms=pd.DataFrame(rows, pd.Index(list(terms), name="term"), ["df", "r2_gain", "pvalue"]),
-        title=f"{type(model).__name__} on {space}",
+        title=f"{type(estimator).__name__} on {space}",
         n_samples=size,
         n_resamples=n_resamples,
     )

@@ -4,13 +4,15 @@ A point is held as a factor `G` of `G Gᵀ`, and a tangent vector in the frame w
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from .._result import MeanResult, put
 from .._types import EPSILON, Array
 from . import matrices
 from .matrices import transposed
-from .newton import Proposal, Solution, minimise, newton_step, row_dots
+from .newton import Proposal, minimise, newton_step, row_dots
 
 _GEODESIC_STEPS = 6
 
@@ -95,7 +97,7 @@ def _for_turns(
 
 def _descend(
     start: Array, weights: Array, roots: Array, turning: bool, tol: float, max_iter: int
-) -> Solution:
+) -> MeanResult:
     order = start.shape[1]
 
     def propose(rows: Array, factors: Array) -> Proposal:
@@ -140,7 +142,7 @@ class AffineMeans:
 
     def __call__(
         self, columns: Array, weights: Array, initial: Array | None, tol: float, max_iter: int
-    ) -> Solution:
+    ) -> MeanResult:
         roots = self.roots[columns]
         if initial is None:
             values, vectors = np.linalg.eigh(np.tensordot(weights, self.logs[columns], 1))
@@ -155,12 +157,9 @@ class AffineMeans:
             start = _descend(start, weights[:, heavy], roots[heavy], False, 1.0, 1).points
         weights, roots = weights[:, counted], roots[counted]
         found = _descend(start, weights, roots, False, tol, min(max_iter, _GEODESIC_STEPS))
-        factors, converged, n_iter = found
-        slow = np.flatnonzero(~converged)
+        slow = np.flatnonzero(~found.converged)
         if len(slow) and max_iter > _GEODESIC_STEPS:
-            start = matrices.with_orthogonal_columns(factors[slow])
-            factors[slow], converged[slow], steps = _descend(
-                start, weights[slow], roots, True, tol, max_iter - _GEODESIC_STEPS
-            )
-            n_iter[slow] += steps
-        return Solution(matrices.gram(self.basis @ factors), converged, n_iter)
+            start = matrices.with_orthogonal_columns(found.points[slow])
+            more = max_iter - _GEODESIC_STEPS
+            put(found, slow, _descend(start, weights[slow], roots, True, tol, more))
+        return replace(found, points=matrices.gram(self.basis @ found.points))

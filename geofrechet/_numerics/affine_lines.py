@@ -4,12 +4,15 @@ The curve is `G expm(Σ x_k V_k) Gᵀ`. A state stacks `G` and the `V_k`, and a 
 of the point, in the frame where it is `I`, and the changes of the `V_k`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._result import MeanResult
 from .._types import TINY, Array
 from . import affine, matrices
 from .matrices import transposed
-from .newton import Proposal, Solution, conjugate_gradients, minimise, row_dots, row_norms
+from .newton import Proposal, conjugate_gradients, minimise, row_dots, row_norms
 
 _TOLERANCE = 1e-9
 
@@ -20,7 +23,7 @@ def _move(states: Array, steps: Array) -> Array:
     return moved
 
 
-def fit_lines(data: Array, weights: Array, offsets: Array, start: Array) -> Solution:
+def fit_lines(data: Array, weights: Array, offsets: Array, start: Array) -> MeanResult:
     """The value at offset 0 of each row's best geodesic; `offsets` is `(m, k, p)`."""
     offsets = offsets * (weights > 0)[:, :, None]
     offsets = offsets / (np.sqrt(np.einsum("mk,mkp->mp", weights, offsets**2))[:, None] + TINY)
@@ -58,4 +61,4 @@ def fit_lines(data: Array, weights: Array, offsets: Array, start: Array) -> Solu
     states = np.zeros((len(start), 1 + offsets.shape[2], order, order))
     states[:, 0] = np.linalg.cholesky(start)
     found = minimise(propose, _move, states, 300)
-    return found._replace(points=matrices.gram(found.points[:, 0]))
+    return replace(found, points=matrices.gram(found.points[:, 0]))

@@ -6,12 +6,15 @@ each singular value `σ` counts as `√(σ² + ε²)`, and a row that stalls sta
 that shrinks to nothing.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._result import MeanResult, put
 from .._types import TINY, Array
 from . import matrices
 from .matrices import transposed
-from .newton import Proposal, Solution, minimise, newton_step, row_dots, row_norms
+from .newton import Proposal, minimise, newton_step, row_dots, row_norms
 
 _SHARP = 1e-13
 _SHRINKING = 10.0 ** -np.arange(1, 10)
@@ -21,9 +24,8 @@ _FIRST_TRY = 15
 def squared_distances(a: Array, b: Array) -> Array:
     """By aligning the roots, since the formula with traces cancels for nearby matrices."""
     root_a, root_b = matrices.power(a, 0.5), matrices.power(b, 0.5)
-    left, _, right = np.linalg.svd(root_b @ root_a)
-    result: Array = ((root_a - root_b @ left @ right) ** 2).sum(axis=(-2, -1))
-    return result
+    aligned = root_b @ matrices.nearest_orthogonal(root_b @ root_a)
+    return np.asarray(((root_a - aligned) ** 2).sum(axis=(-2, -1)))
 
 
 def _move(factors: Array, steps: Array) -> Array:
@@ -40,7 +42,7 @@ def _horizontal(steps: Array, factors: Array) -> Array:
 
 def _descend(
     start: Array, weights: Array, roots: Array, blur: float, tol: float, max_iter: int
-) -> Solution:
+) -> MeanResult:
     """`roots` is `(m, k, order, order)`, in units in which each row's data have size 1."""
 
     def propose(rows: Array, factors: Array) -> Proposal:
@@ -82,7 +84,7 @@ class BuresMeans:
 
     def __call__(
         self, columns: Array, weights: Array, initial: Array | None, tol: float, max_iter: int
-    ) -> Solution:
+    ) -> MeanResult:
         roots, mass = self.roots[columns], np.abs(weights)
         unit = (mass @ row_norms(roots) / mass.sum(axis=1))[:, None, None]
         unit[unit < TINY] = 1
@@ -91,18 +93,13 @@ class BuresMeans:
         # A zero column is stationary even where it should grow.
         start = vectors * np.where(values > 1e-9, values, 1e-2)[:, None]
         roots = roots / unit[:, None]
-        factors, converged, n_iter = _descend(
-            start, weights, roots, _SHARP, tol, min(max_iter, _FIRST_TRY)
-        )
-        stalled = np.flatnonzero(~converged)
+        found = _descend(start, weights, roots, _SHARP, tol, min(max_iter, _FIRST_TRY))
+        stalled = np.flatnonzero(~found.converged)
         if len(stalled) and max_iter > _FIRST_TRY:
-            point = start[stalled]
+            point, own = start[stalled], (weights[stalled], roots[stalled])
             for blur in _SHRINKING:
                 lengths = np.linalg.norm(point, axis=1, keepdims=True)
                 point = point + blur * (lengths < blur) * np.linalg.svd(point)[0]
-                point, converged[stalled], steps = _descend(
-                    point, weights[stalled], roots[stalled], blur, max(tol, blur), max_iter
-                )
-                n_iter[stalled] += steps
-            factors[stalled] = point
-        return Solution(matrices.gram(factors * unit), converged, n_iter)
+                put(found, stalled, _descend(point, *own, blur, max(tol, blur), max_iter))
+                point = found.points[stalled]
+        return replace(found, points=matrices.gram(found.points * unit))

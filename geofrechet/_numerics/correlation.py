@@ -4,12 +4,14 @@ The answer is `(target + diag(shift))₊` for the shift that gives it a unit dia
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from .._result import MeanResult, exact, put
 from .._types import EPSILON, TINY, Array
 from . import matrices
-from .newton import Proposal, Solution, conjugate_gradients, minimise, row_dots, row_norms
+from .newton import Proposal, conjugate_gradients, minimise, row_dots, row_norms
 
 _TOLERANCE = 1e-10
 _MAX_ITER = 300
@@ -38,7 +40,7 @@ def _root(values: Array, vectors: Array, shifts: Array) -> Array:
     return np.asarray(vectors @ change)
 
 
-def _solve_dual(targets: Array) -> tuple[Solution, Array, Array]:
+def _solve_dual(targets: Array) -> tuple[MeanResult, Array, Array]:
     """The last step of each row, as the solution's points, and the spectrum that it starts from."""
     order = targets.shape[1]
     all_values, all_vectors = np.empty(targets.shape[:2]), np.empty_like(targets)
@@ -69,23 +71,21 @@ def _solve_dual(targets: Array) -> tuple[Solution, Array, Array]:
         return Proposal(cost, 30 * EPSILON * order * size, step, met | final)
 
     solution = minimise(propose, np.add, 1 - matrices.diagonals(targets), _MAX_ITER)
-    return solution._replace(points=last_steps), all_values, all_vectors
+    return replace(solution, points=last_steps), all_values, all_vectors
 
 
-def nearest_correlations(targets: Array) -> Solution:
+def nearest_correlations(targets: Array) -> MeanResult:
     """Project symmetric matrices, in place."""
     matrices.diagonals(targets)[...] = 1
-    converged, n_iter = np.ones(len(targets), bool), np.zeros(len(targets), int)
-    outside = ~matrices.is_definite(targets)
+    result, outside = exact(targets), ~matrices.is_definite(targets)
     if outside.any():
         solution, values, vectors = _solve_dual(targets[outside])
         factors = _root(values, vectors, solution.points)
         factors /= np.linalg.norm(factors, axis=2, keepdims=True) + TINY
         nearest = np.clip(matrices.gram(factors), -1, 1)
         matrices.diagonals(nearest)[...] = 1
-        targets[outside] = nearest
-        converged[outside], n_iter[outside] = solution.converged, solution.n_iter
-    return Solution(targets, converged, n_iter)
+        put(result, outside, replace(solution, points=nearest))
+    return result
 
 
 def projection_derivative(targets: Array, directions: Array) -> Array:

@@ -5,11 +5,14 @@ answer has weights `clip(a_ij − (μ_i + μ_j) / 2)`. Newton's method finds `μ
 for each node where the programme has one for each edge, and stops after finitely many steps.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._result import MeanResult, exact, put
 from .._types import EPSILON, TINY, Array
 from . import matrices
-from .newton import Proposal, Solution, minimise, row_dots, row_norms
+from .newton import Proposal, minimise, row_dots, row_norms
 
 
 def edge_weights(laplacians: Array) -> Array:
@@ -33,15 +36,14 @@ def _solve_degrees(free: Array, pull: Array) -> Array:
     return np.linalg.solve(hessian, pull[:, :, None])[:, :, 0]
 
 
-def nearest_laplacians(targets: Array, max_weight: float) -> Solution:
+def nearest_laplacians(targets: Array, max_weight: float) -> MeanResult:
     """Project, in place, symmetric matrices whose rows sum to 0."""
-    converged, n_iter = np.ones(len(targets), bool), np.zeros(len(targets), int)
-    weights = edge_weights(targets)
-    outside = ((weights < 0) | (weights > max_weight)).any(axis=(1, 2))
+    result, weights = exact(targets), edge_weights(targets)
+    outside = np.asarray(((weights < 0) | (weights > max_weight)).any(axis=(1, 2)))
     # Large weights of both signs can leave more than rounding in the row sums.
     targets[...] = from_weights(weights)
     if not outside.any():
-        return Solution(targets, converged, n_iter)
+        return result
     wanted, order = weights[outside], targets.shape[1]
     degrees, sizes = wanted.sum(axis=2), order * row_norms(wanted) + TINY
 
@@ -56,9 +58,9 @@ def nearest_laplacians(targets: Array, max_weight: float) -> Solution:
         return Proposal(cost, 10 * EPSILON * sizes[rows] ** 2, step, done)
 
     solution = minimise(propose, np.add, np.zeros_like(degrees), 200)
-    targets[outside] = from_weights(np.clip(_relaxed(wanted, solution.points), 0, max_weight))
-    converged[outside], n_iter[outside] = solution.converged, solution.n_iter
-    return Solution(targets, converged, n_iter)
+    nearest = from_weights(np.clip(_relaxed(wanted, solution.points), 0, max_weight))
+    put(result, outside, replace(solution, points=nearest))
+    return result
 
 
 def projection_derivative(nearest: Array, directions: Array, max_weight: float) -> Array:

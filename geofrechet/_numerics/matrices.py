@@ -56,6 +56,11 @@ def with_orthogonal_columns(factors: Array) -> Array:
     return np.asarray(axes * lengths[:, None])
 
 
+def nearest_orthogonal(matrices: Array) -> Array:
+    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    return np.asarray(left @ right)
+
+
 def is_definite(matrices: Array) -> Array:
     """Whether each has a Cholesky factor, which is far cheaper to learn than its eigenvalues."""
     try:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._result import MeanResult
 from .._types import TINY, Array
 
 
@@ -15,12 +16,6 @@ class Proposal(NamedTuple):
     noise: Array | float  # a rise of the cost up to this is rounding
     step: Array  # a direction of descent, at the length to try first
     done: Array  # the step leads to the answer, within the tolerance
-
-
-class Solution(NamedTuple):
-    points: Array
-    converged: Array
-    n_iter: Array
 
 
 def per_row(values: Array, like: Array) -> Array:
@@ -44,7 +39,7 @@ def minimise(
     move: Callable[[Array, Array], Array],
     start: Array,
     max_iter: int,
-) -> Solution:
+) -> MeanResult:
     """Follow `propose(rows, points)`, and shorten each step that raises the cost."""
     size = len(start)
     best, lowest = start.copy(), np.full(size, np.inf)
@@ -64,7 +59,7 @@ def minimise(
         if not going.any():
             break
         rows, trial, step = rows[going], trial[going], step[going]
-    return Solution(best, converged, n_iter)
+    return MeanResult(points=best, converged=converged, n_iter=n_iter)
 
 
 def conjugate_gradients(

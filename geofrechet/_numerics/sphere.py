@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._blocks import row_blocks
+from .._result import MeanResult
 from .._types import TINY, Array
-from .newton import Proposal, Solution, minimise, newton_step, row_dots, row_norms
+from .newton import Proposal, minimise, newton_step, row_dots, row_norms
 
 # Within this of a data point's antipode, a point counts as lying on it.
 _ON_ANTIPODE = 1e-9
@@ -173,7 +174,7 @@ def _step_on_orthant(here: Expansion, tol: float) -> tuple[Array, Array]:
 
 def descend(
     start: Array, weights: Array, data: Array, *, orthant: bool, tol: float, max_iter: int
-) -> tuple[Solution, Array, Array]:
+) -> tuple[MeanResult, Array, Array]:
     """The local minimum near each start, its cost, and the `isotropic` part of its Hessian."""
     # This bounds the sum of the absolute weights, without an array of their size.
     noise = 1e-13 * row_norms(weights) * np.sqrt(len(data))

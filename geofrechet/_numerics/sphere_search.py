@@ -5,9 +5,10 @@ import functools
 import numpy as np
 
 from .._blocks import row_blocks
+from .._result import MeanResult
 from .._types import Array
 from . import sphere
-from .newton import Solution, row_norms
+from .newton import row_norms
 
 _STARTS = 4  # of each of the two kinds
 # A landmark is suspicious if the objective rises towards it by less than this times the squared
@@ -67,7 +68,7 @@ class SphereMeans:
 
     def __call__(
         self, columns: Array, weights: Array, initial: Array | None, tol: float, max_iter: int
-    ) -> Solution:
+    ) -> MeanResult:
         data = self.data.take(columns, axis=0)
         start = self._start(weights, data) if initial is None else initial
         solution, cost, isotropic = sphere.descend(

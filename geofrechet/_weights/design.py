@@ -1,11 +1,12 @@
 """What every way of making weights offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .._dependence.base import HeldOut
 from .._types import Array, Rows
 from .storage import Weights
 
@@ -16,19 +17,19 @@ class Block(NamedTuple):
     widened: int = 0
 
 
-class Plan(NamedTuple):
+class LazyWeights(NamedTuple):
     """The weights for some rows, made a block at a time when they are needed."""
 
     design: "Design"
     X: Array
-    left_out: Array | None = None
+    held_out: HeldOut | None = None
 
     def blocks(self, width: int = 1) -> Iterator[Block]:
         """`width` is the count of numbers that the caller will hold for each row."""
-        present = None if self.design.sample_weight.all() else self.design.sample_weight > 0
-        for block in self.design.blocks(self.X, self.left_out, width):
-            block.weights.present = present
-            block.weights.left_out = None if self.left_out is None else self.left_out[block.rows]
+        absent = None if self.design.sample_weight.all() else self.design.sample_weight == 0
+        for block in self.design.blocks(self.X, self.held_out, width):
+            block.weights.absent = absent
+            block.weights.held_out = None if self.held_out is None else self.held_out[block.rows]
             yield block
 
     def times(self, values: Array) -> Array:
@@ -47,31 +48,52 @@ class Plan(NamedTuple):
 
 
 class Design(ABC):
-    """Predictors with their sample weights, ready to give regression weights at any point."""
+    """Predictors with their sample weights, ready to give regression weights at any point.
+
+    Only `blocks` is required. Each optional method says who needs it.
+    """
 
     X: Array
     sample_weight: Array
     surplus: Array = np.empty(0, int)  # columns that others determine, which are left out
 
-    def at(self, X: Array) -> Plan:
-        return Plan(self, X)
+    @abstractmethod
+    def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
+        """The weights at the rows of `X`, each without its observations in `held_out`."""
 
-    def leave_one_out(self, rows: Array | None = None) -> Plan:
+    def at(self, X: Array) -> LazyWeights:
+        return LazyWeights(self, X)
+
+    def without(self, held_out: HeldOut) -> LazyWeights:
+        """The weights at some training rows, from the others."""
         if np.count_nonzero(self.sample_weight) < 2:
             raise ValueError(
                 "Leave-one-out needs at least 2 rows with positive weight; X has 1 sample. "
                 "Give more rows."
             )
-        if rows is None:
-            return Plan(self, self.X, np.arange(len(self.X)))
-        return Plan(self, self.X[rows], rows)
+        return LazyWeights(self, self.X[held_out.rows], held_out)
 
-    def without(self, row: int) -> Array:
-        """The sample weights once `row` is left out."""
-        weights = self.sample_weight.copy()
-        weights[row] = 0
-        return weights
+    def remaining(self, held_out: HeldOut, fit: int) -> Array:
+        """The sample weights that are left for one of the fits."""
+        gone = held_out[fit : fit + 1].among(np.arange(len(self.X)))[0]
+        return np.where(gone, 0, self.sample_weight)
 
-    @abstractmethod
-    def blocks(self, X: Array, left_out: Array | None, width: int) -> Iterator[Block]:
-        """The weights at the rows of `X`, each without the observation that `left_out` names."""
+    def reweighted(self, sample_weight: Array) -> "Design":
+        """For bootstraps: with its tuning held fixed. An estimator may learn it again instead."""
+        raise NotImplementedError
+
+    def permutations(self) -> Callable[[Array], Weights] | None:
+        """To speed up tests: from an order to the in-sample weights of `X[order]`."""
+        return None
+
+    def slope_weights(self) -> Array:
+        """For bands of slopes: `(p, n)`, each slope as a combination of the responses."""
+        raise NotImplementedError
+
+    def degrees_of_freedom(self) -> float:
+        """For the adjusted R²: the trace of the weights, less 1."""
+        trace, own = 0.0, np.arange(len(self.X))
+        for rows, weights, _ in self.at(self.X).blocks():
+            columns, values = weights.compact()
+            trace += values[columns == own[rows, None]].sum()
+        return trace - 1

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._dependence.base import HeldOut
 from .._types import Array
 from .design import Block, Design
 from .local import LocalDesign
@@ -37,7 +38,7 @@ class IndexDesign(Design):
         index: Array = X @ self.direction[:, None]
         return index
 
-    def blocks(self, X: Array, left_out: Array | None, width: int) -> Iterator[Block]:
+    def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
         return (
-            block._replace(widened=0) for block in self.local.blocks(self.index(X), left_out, width)
+            block._replace(widened=0) for block in self.local.blocks(self.index(X), held_out, width)
         )

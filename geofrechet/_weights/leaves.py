@@ -7,10 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from .._blocks import row_blocks
+from .._dependence.base import HeldOut
 from .._types import EPSILON, Array
 from .design import Block, Design
 from .polynomial import polynomial_weights, whole_sample_model
 from .storage import SparseWeights, Weights, WindowWeights
+
+_STORED = ("roots", "children", "feature", "threshold", "bags", "offset", "scale", "importances")
 
 
 class Trees(NamedTuple):
@@ -24,6 +27,13 @@ class Trees(NamedTuple):
     offset: Array  # the trees split `(X − offset) / scale`, in float32
     scale: Array
     importances: Array
+
+    def export(self) -> dict[str, Array]:
+        return {key: getattr(self, key) for key in _STORED}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Array]) -> "Trees":
+        return cls(*(stored[key] for key in _STORED))
 
     def leaves(self, X: Array) -> Array:
         """`(m, trees)`: the leaf that each row reaches in each tree."""
@@ -50,9 +60,9 @@ class LeafDesign(Design):
         self._members = sparse.csr_array((shares, (leaf, row)), (len(trees.feature), len(X)))
         self._reach = min(len(X), len(trees.roots) * int(np.diff(self._members.indptr).max()))
 
-    def blocks(self, X: Array, left_out: Array | None, width: int) -> Iterator[Block]:
+    def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
         for rows in row_blocks(len(X), max(width, self._reach, len(self.trees.roots)), 64):
-            own = None if left_out is None else left_out[rows]
+            own = None if held_out is None else held_out[rows]
             weights, widened = self._shared_leaves(X[rows], own)
             if self.model is None:
                 yield Block(rows, weights, widened)
@@ -62,9 +72,9 @@ class LeafDesign(Design):
                 yield Block(where, self._linear(weights[part], X[where]), widened)
                 widened = 0
 
-    def _shared_leaves(self, X: Array, own: Array | None) -> tuple[Weights, int]:
+    def _shared_leaves(self, X: Array, own: HeldOut | None) -> tuple[Weights, int]:
         leaves = self.trees.leaves(X)
-        votes = np.ones(leaves.shape, bool) if own is None else self.trees.bags[:, own].T == 0
+        votes = np.ones(leaves.shape, bool) if own is None else self.trees.bags[:, own.rows].T == 0
         row, tree = np.nonzero(votes)
         counts = votes.sum(axis=1)
         shape = len(X), self._members.shape[0]
@@ -75,7 +85,7 @@ class LeafDesign(Design):
             # A row that every tree drew has no out-of-bag fit, so its window is the whole sample.
             weights = weights.tolil()
             for index in unseen:
-                others = self.without(own[index])
+                others = self.remaining(own, index)
                 weights[[index]] = others[None] / others.sum()
         return SparseWeights(sparse.csr_array(weights)), len(unseen)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._blocks import row_blocks
+from .._dependence.base import HeldOut
 from .._types import Array
 from .design import Block, Design
 from .rank import FULL_LEVERAGE, span, standardise
@@ -37,12 +38,16 @@ class LinearDesign(Design):
         matrix[1:] -= matrix[1:].sum(axis=1, keepdims=True) * shares
         self.projector = Projector(matrix)
 
+    def reweighted(self, sample_weight: Array) -> "LinearDesign":
+        return LinearDesign(self.X, sample_weight, self.alpha)
+
+    def degrees_of_freedom(self) -> float:
+        return self.rank
+
     def permutations(self) -> Callable[[Array], LowRankWeights]:
-        """From an order to the in-sample weights of `X[order]`, without a new decomposition."""
         return functools.partial(_permuted, self._left(self.X), self.projector.matrix)
 
     def slope_weights(self) -> Array:
-        """`(p, n)`: each slope as a combination of the responses."""
         weights: Array = self.transform @ self.projector.matrix[1:]
         return weights
 
@@ -51,15 +56,16 @@ class LinearDesign(Design):
         left[:, 1:] = (X - self.centre) @ self.transform
         return left
 
-    def blocks(self, X: Array, left_out: Array | None, width: int) -> Iterator[Block]:
+    def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
         for rows in row_blocks(len(X), max(width, X.shape[1]), at_least=16):
             left = self._left(X[rows])
-            if left_out is None:
+            if held_out is None:
                 yield Block(rows, LowRankWeights(left, self.projector))
             else:
-                yield from self._without_own(np.arange(rows.start, rows.stop), left, left_out[rows])
+                yield from self._without_own(np.arange(rows.start, rows.stop), left, held_out[rows])
 
-    def _without_own(self, rows: Array, left: Array, own: Array) -> Iterator[Block]:
+    def _without_own(self, rows: Array, left: Array, held_out: HeldOut) -> Iterator[Block]:
+        own = held_out.rows
         leverage = np.einsum("ik,ki->i", left, self.projector.matrix[:, own])
         usual = leverage < FULL_LEVERAGE
         if usual.any():
@@ -68,7 +74,7 @@ class LinearDesign(Design):
             weights = LowRankWeights(left[usual] * gain[:, None], self.projector, removed)
             yield Block(rows[usual], weights)
         for k in np.flatnonzero(~usual):
-            refit = LinearDesign(self.X, self.without(own[k]), self.alpha)
+            refit = self.reweighted(self.remaining(held_out, k))
             yield Block(rows[[k]], LowRankWeights(refit._left(self.X[own[[k]]]), refit.projector))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._blocks import block_size
+from .._dependence.base import HeldOut
 from .._types import EPSILON, Array
 from .design import Block, Design
 from .kernels import GAUSSIAN_DEPTH, kernel_weights
@@ -40,9 +41,12 @@ class LocalDesign(Design):
         self._blur = 2 * EPSILON * np.abs(self._data).max(axis=1)
         self._mass = None if (sample_weight[present] == 1).all() else sample_weight[present]
 
-    def settings(self) -> dict[str, Any]:
-        """The arguments that make this design again from its data."""
+    def export(self) -> dict[str, Any]:
         return {"bandwidth": self.bandwidth, "kernel": self.kernel, "degree": self.degree}
+
+    @classmethod
+    def restore(cls, X: Array, sample_weight: Array, stored: dict[str, Any]) -> "LocalDesign":
+        return cls(X, sample_weight, stored["bandwidth"], stored["kernel"], stored["degree"])
 
     def with_bandwidth(self, bandwidth: Array) -> "LocalDesign":
         design = copy.copy(self)
@@ -50,19 +54,19 @@ class LocalDesign(Design):
         return design
 
     def reweighted(self, sample_weight: Array) -> "LocalDesign":
-        return type(self)(self.X, sample_weight, **self.settings())
+        return self.restore(self.X, sample_weight, self.export())
 
-    def blocks(self, X: Array, left_out: Array | None, width: int) -> Iterator[Block]:
+    def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
         queries, rows = X[:, self.model.columns], np.arange(len(X))
         if queries.shape[1]:
             rows = np.argsort(queries[:, 0], kind="stable")
-        if left_out is not None:
-            pivotal = self.model.pivotal[left_out[rows]]
+        if held_out is not None:
+            pivotal = self.model.pivotal[held_out.rows[rows]]
             for row in rows[pivotal]:
-                refit = self.reweighted(self.without(left_out[row]))
+                refit = self.reweighted(self.remaining(held_out, row))
                 yield next(refit.blocks(X[[row]], None, width))._replace(rows=np.array([row]))
             rows = rows[~pivotal]
-        own = None if left_out is None else self._position[left_out]
+        own = None if held_out is None else self._position[held_out.rows]
         bandwidths = np.tile(self.bandwidth[self.model.columns], (len(X), 1))
 
         sparse_rows = []
@@ -110,12 +114,14 @@ class LocalDesign(Design):
         """Weights for runs of `rows`, and whether each row's window determines the fit."""
         low, high = self._windows(queries[rows], bandwidths[rows])
         depth, start = 1 + (len(self.model.terms) + len(self._data)) // 4, 0
+
+        def fitting(run: slice) -> int:
+            return block_size(max((high[run].max() - low[run].min()) * depth, width), at_least=16)
+
         while start < len(rows):
-            count = len(rows) - start
-            for window in (slice(start, start + 1), None):
-                window = window or slice(start, start + count)
-                covered = high[window].max() - low[window].min()
-                count = min(count, block_size(max(covered * depth, width), at_least=16))
+            # As many rows as fit with the first one's window, and then with all of theirs.
+            count = min(len(rows) - start, fitting(slice(start, start + 1)))
+            count = min(count, fitting(slice(start, start + count)))
             run = slice(start, start + count)
             part, columns = rows[run], slice(low[run].min(), high[run].max())
             positions = None if own is None else own[part] - columns.start

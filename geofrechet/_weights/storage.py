@@ -6,19 +6,27 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._dependence.base import HeldOut
 from .._types import Array, Rows
 
 
 class Weights(ABC):
-    """Weights offer `shape`, `W @ values`, `W[rows]` and `np.asarray(W)`.
+    """A subclass gives `compact`, `_times` and `_take`; a solver may use all that is public.
 
-    `present` flags the observations that are in the sample, and `left_out` names one more that
-    each row must do without. They matter only to a solver that picks among the observations.
+    A row must not use the observations that are `absent`, `(n,)` or `(m, n)`, or `held_out`. Their
+    weights are 0, so the mask `excluded` matters only to a solver that picks among them.
     """
 
     shape: tuple[int, int]
-    present: Array | None = None
-    left_out: Array | None = None
+    absent: Array | None = None
+    held_out: HeldOut | None = None
+
+    @property
+    def excluded(self) -> Array:
+        mask = np.broadcast_to(False if self.absent is None else self.absent, self.shape)
+        return (
+            mask if self.held_out is None else mask | self.held_out.among(np.arange(self.shape[1]))
+        )
 
     def __matmul__(self, values: Array) -> Array:
         if values.ndim == 2:
@@ -28,7 +36,10 @@ class Weights(ABC):
     def __getitem__(self, rows: Rows | int) -> Any:
         if isinstance(rows, int | np.integer):
             return np.asarray(self._take(np.array([rows])))[0]
-        return self._take(rows)
+        part, absent = self._take(rows), self.absent
+        part.absent = absent[rows] if absent is not None and absent.ndim == 2 else absent
+        part.held_out = None if self.held_out is None else self.held_out[rows]
+        return part
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -151,3 +162,11 @@ def as_weights(weights: Any) -> Weights:
         return SparseWeights(sparse.csr_array(weights))
     values = np.atleast_2d(np.asarray(weights, float))
     return WindowWeights(values, np.arange(values.shape[1]), values.shape[1])
+
+
+def weights_of(masses: Array) -> Weights:
+    """Rows of masses as weights. An observation with no mass is not part of that row's sample."""
+    masses = np.atleast_2d(masses)
+    weights = as_weights(masses / masses.sum(axis=1, keepdims=True))
+    weights.absent = masses == 0
+    return weights

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.bandwidth import check_bandwidths
 from .._estimators.base import SpaceRegressor
-from .._mean import Tally
+from .._estimators.training import Training
+from .._result import MeanResult, empty_result
+from .._tally import Tally
+from .._tuning.bandwidth import check_bandwidths
 from .._types import Array
 from .._validation import check_choice
 from .._weights.kernels import KERNELS
 from .._weights.linear import LinearDesign
 from .._weights.local import LocalDesign
-from ..solvers._base import MeanResult, empty_result
 
 
 class ExtrinsicRegression(SpaceRegressor):
@@ -41,9 +42,9 @@ class ExtrinsicRegression(SpaceRegressor):
         self.kernel = kernel
 
     def _fit(self) -> None:
-        X, weights = self._predictors.matrix, self._sample_weight
+        X, weights = self._training.X, self._training.sample_weight
         try:
-            self.space_.projection(self._sample.points[0].copy())
+            self.space_.projection(self._training.sample.points[0].copy())
         except (AttributeError, NotImplementedError):
             raise TypeError("This space has no projection. Use FrechetRegression.") from None
         if self.bandwidth is None:
@@ -54,7 +55,7 @@ class ExtrinsicRegression(SpaceRegressor):
             self._design = LocalDesign(X, weights, bandwidth, kernel, 1)
 
     def _predict(self, X: Array, tally: Tally) -> MeanResult:
-        points = self._sample.points
+        points = self._training.sample.points
         result = empty_result(len(X), points)
         for rows, weights, widened in self._design.at(X).blocks(points[0].size):
             with np.errstate(all="ignore"):
@@ -62,16 +63,16 @@ class ExtrinsicRegression(SpaceRegressor):
             tally.widened += widened
         # The centre of a sphere has no nearest point.
         lost = ~np.isfinite(result.points.reshape(len(X), -1)).all(axis=1)
-        result.points[lost], result.converged[lost] = points[self._sample_weight.argmax()], False
+        result.points[lost], result.converged[lost] = (
+            points[self._training.sample_weight.argmax()],
+            False,
+        )
         tally.count(result.converged)
         return result
 
-    def _export(self) -> dict[str, Any]:
-        design = self._design
-        local = design.settings() if isinstance(design, LocalDesign) else None
-        return {**super()._export(), "design": local}
+    def _export_design(self) -> dict[str, Any] | None:
+        return self._design.export() if isinstance(self._design, LocalDesign) else None
 
-    def _restore(self, stored: dict[str, Any]) -> None:
-        super()._restore(stored)
-        data, local = (self._predictors.matrix, self._sample_weight), stored["design"]
-        self._design = LinearDesign(*data) if local is None else LocalDesign(*data, **local)
+    def _restore_design(self, data: Training, stored: Any) -> None:
+        rows = data.X, data.sample_weight
+        self._design = LinearDesign(*rows) if stored is None else LocalDesign.restore(*rows, stored)

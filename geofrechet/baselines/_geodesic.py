@@ -7,13 +7,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._blocks import require_table_fits
 from .._estimators.base import SpaceRegressor
-from .._mean import Tally
+from .._estimators.training import Training
+from .._result import MeanResult
+from .._tally import Tally
 from .._types import TINY, Array
 from .._validation import warn
 from .._weights.linear import LinearDesign
-from ..solvers._base import MeanResult
 from ..solvers._objective import OFF_THE_SPACE
-from ..solvers._probe import has_geodesics
 from ..spaces._geometry import Geometry
 
 _TOLERANCE = 1e-8
@@ -27,22 +27,6 @@ class _Fit(NamedTuple):
     converged: bool
 
 
-def _orthonormal_basis(geometry: Geometry, base: Array, logs: Array) -> Array:
-    """Of the tangent space, from the data's own directions and enough others to fill it."""
-    dim = geometry.space.dim
-    others = geometry.tangents(np.random.default_rng(0).normal(size=(dim, *base.shape)), base)
-    vectors = np.concatenate([logs[:: 1 + len(logs) // dim], others])
-    products = [
-        geometry.inner_products(vectors, np.broadcast_to(v, vectors.shape), base) for v in vectors
-    ]
-    lengths = np.sqrt(np.abs(np.diag(products)))
-    lengths[lengths < 1e-7 * lengths[:-dim].max()] = np.inf
-    lengths[lengths == 0] = np.inf
-    values, mixes = np.linalg.eigh(products / np.outer(lengths, lengths))
-    kept = np.flatnonzero(values > 1e-9 * values[-1])[-dim:]
-    return np.tensordot(mixes[:, kept].T / lengths / np.sqrt(values[kept, None]), vectors, 1)
-
-
 class _LeastSquares:
     """The loss in a chart around `anchor`, with the Gauss-Newton Hessian.
 
@@ -54,14 +38,11 @@ class _LeastSquares:
         self, geometry: Geometry, x: Array, y: Array, shares: Array, anchor: Array, unit: float
     ) -> None:
         self.geometry, self.x, self.y, self.shares = geometry, x, y, shares / unit**2
-        self.anchor, logs = anchor, geometry.logs(y, anchor)
-        self.basis = unit * _orthonormal_basis(geometry, anchor, logs)
-        parts = [
-            geometry.inner_products(logs, np.broadcast_to(v, y.shape), anchor) for v in self.basis
-        ]
+        self.anchor, chart = anchor, geometry.chart(anchor)
+        self.basis = unit * chart.tangent_vecs(np.eye(chart.dim))
         # The start is the linear fit in the tangent space at the anchor.
         roots = np.sqrt(shares)[:, None]
-        slopes = np.linalg.lstsq(roots * x, roots * np.transpose(parts) / unit**2, rcond=None)[0]
+        slopes = np.linalg.lstsq(roots * x, roots * chart.log(y) / unit, rcond=None)[0]
         self.start = np.vstack([np.zeros(len(self.basis)), slopes])
         self._at: Array | None = None
 
@@ -160,20 +141,23 @@ class GeodesicRegression(SpaceRegressor):
         self.space = space
 
     def _fit(self) -> None:
-        sample, tally, X = self._sample, Tally(), self._predictors.matrix
-        geometry, rows = sample.geometry, self._sample_weight > 0
-        if not has_geodesics(geometry, sample.points):
+        sample, tally, X = self._training.sample, Tally(), self._training.X
+        geometry, rows = sample.geometry, self._training.sample_weight > 0
+        if not geometry.has_geodesics(sample.points):
             raise TypeError(
                 "This space has no exp and log, so no geodesics. Use FrechetRegression."
             )
-        self._design = design = LinearDesign(X, self._sample_weight)
-        mean = sample.mean(self._sample_weight, tally)[0]
+        self._design = design = LinearDesign(X, self._training.sample_weight)
+        mean = sample.mean(self._training.sample_weight, tally)[0]
         self.origin_, self.intercept_, self.converged_ = design.centre, mean, True
         if sample.flat is not None:
-            self.coef_ = sample.flat.shaped(design.slope_weights() @ sample.coordinates())
+            self.coef_ = sample.flat.shaped(design.slope_weights() @ sample.sites.embedded())
             return
         self.coef_ = np.zeros((X.shape[1], *mean.shape))
-        y, shares = sample.points[rows], self._sample_weight[rows] / self._sample_weight.sum()
+        y, shares = (
+            sample.points[rows],
+            self._training.sample_weight[rows] / self._training.sample_weight.sum(),
+        )
         unit = np.sqrt(shares @ geometry.squared_distances(y, mean[None])) + TINY
         if (y == y[0]).all() or not design.rank:
             return
@@ -200,9 +184,9 @@ class GeodesicRegression(SpaceRegressor):
             warn(message, ConvergenceWarning)
 
     def _predict(self, X: Array, tally: Tally) -> MeanResult:
-        geometry = self._sample.geometry
-        if self._sample.flat is not None:
-            return self._sample.means(self._design.at(X), tally)
+        geometry = self._training.sample.geometry
+        if self._training.sample.flat is not None:
+            return self._training.sample.predict(self._design.at(X), tally)
         points = geometry.exps(np.tensordot(X - self.origin_, self.coef_, 1), self.intercept_)
         inside = np.isfinite(points.reshape(len(X), -1)).all(axis=1)
         points[~inside] = self.intercept_
@@ -210,6 +194,5 @@ class GeodesicRegression(SpaceRegressor):
         tally.count(inside)
         return MeanResult(points=points, converged=inside & self.converged_, n_iter=0 * inside)
 
-    def _restore(self, stored: dict[str, Any]) -> None:
-        super()._restore(stored)
-        self._design = LinearDesign(self._predictors.matrix, self._sample_weight)
+    def _restore_design(self, data: Training, stored: Any) -> None:
+        self._design = LinearDesign(data.X, data.sample_weight)

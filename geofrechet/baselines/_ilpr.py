@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 from geomstats.geometry.spd_matrices import SPDMatrices
 
-from .._estimators.bandwidth import check_bandwidths
 from .._estimators.base import SpaceRegressor
-from .._mean import Tally
+from .._estimators.training import Training
 from .._numerics.affine_lines import fit_lines
+from .._result import MeanResult, empty_result, put
+from .._tally import Tally
+from .._tuning.bandwidth import check_bandwidths
 from .._types import TINY, Array
 from .._validation import check_choice, check_integer
 from .._weights.kernels import KERNELS
 from .._weights.local import LocalDesign
-from ..solvers._base import MeanResult, dense_blocks, empty_result
+from ..solvers._base import dense_blocks
 from ..spaces._spd_geometries import AffineInvariant
 
 
@@ -65,41 +67,41 @@ class ILPR(SpaceRegressor):
         self.degree = degree
 
     def _fit(self) -> None:
-        curved = isinstance(self._sample.geometry, AffineInvariant)
-        if not isinstance(self.space_, SPDMatrices) or not (curved or self._sample.flat):
+        curved = isinstance(self._training.sample.geometry, AffineInvariant)
+        if not isinstance(self.space_, SPDMatrices) or not (curved or self._training.sample.flat):
             raise TypeError(
                 "ILPR serves SPD matrices under the log-Euclidean and affine-invariant metrics, "
                 "and the other flat ones. On this space use LocalFrechetRegression."
             )
         if check_integer(self.degree, "degree", 0) > 1:
             raise ValueError(f"degree must be 0 or 1; got {self.degree}.")
-        X, kernel = self._predictors.matrix, check_choice(self.kernel, "kernel", KERNELS)
+        X, kernel = self._training.X, check_choice(self.kernel, "kernel", KERNELS)
         bandwidth = check_bandwidths(self.bandwidth, "bandwidth", X.shape[1])
         self._set_design(bandwidth, kernel, self.degree)
 
     def _set_design(self, bandwidth: Array, kernel: str, degree: int) -> None:
-        kind = _KernelDesign if degree and self._sample.flat is None else LocalDesign
-        self._design = kind(self._predictors.matrix, self._sample_weight, bandwidth, kernel, degree)
+        kind = _KernelDesign if degree and self._training.sample.flat is None else LocalDesign
+        self._design = kind(
+            self._training.X, self._training.sample_weight, bandwidth, kernel, degree
+        )
 
     def _predict(self, X: Array, tally: Tally) -> MeanResult:
-        design, sample = self._design, self._sample
+        design, sample = self._design, self._training.sample
         if not isinstance(design, _KernelDesign):
-            return sample.means(design.at(X), tally)
+            return sample.predict(design.at(X), tally)
         result, used = empty_result(len(X), sample.points), design.model.columns
         for block, kernel, widened in design.at(X).blocks():
             for part, columns, shares in dense_blocks(kernel, 2 * sample.geometry.size):
                 rows = np.arange(len(X))[block][part]
                 offsets = design.X[columns][:, used] - X[rows][:, None, used]
                 start = sample.solve(kernel[part]).points
-                found = fit_lines(sample.points[columns], shares, offsets, start)
-                result.points[rows], result.converged[rows], result.n_iter[rows] = found
+                put(result, rows, fit_lines(sample.points[columns], shares, offsets, start))
             tally.widened += widened
         tally.count(result.converged)
         return result
 
-    def _export(self) -> dict[str, Any]:
-        return {**super()._export(), "design": self._design.settings()}
+    def _export_design(self) -> dict[str, Any]:
+        return self._design.export()
 
-    def _restore(self, stored: dict[str, Any]) -> None:
-        super()._restore(stored)
-        self._set_design(**stored["design"])
+    def _restore_design(self, data: Training, stored: Any) -> None:
+        self._set_design(stored["bandwidth"], stored["kernel"], stored["degree"])

@@ -7,14 +7,14 @@ from scipy.linalg import solveh_banded
 from sklearn.exceptions import ConvergenceWarning
 
 from .._estimators.base import SpaceRegressor
-from .._mean import Tally
 from .._numerics import sphere
 from .._numerics.matrices import transposed
 from .._numerics.newton import Proposal, minimise, row_dots
+from .._result import MeanResult
+from .._tally import Tally
 from .._types import Array
 from .._validation import check_integer, check_number, warn
 from .._weights.local import LocalDesign
-from ..solvers._base import MeanResult
 from ..spaces._sphere import SphereGeometry
 
 
@@ -114,7 +114,7 @@ class SphericalSpline(SpaceRegressor):
         self.n_knots = n_knots
 
     def _fit(self) -> None:
-        sample, X, weights = self._sample, self._predictors.matrix, self._sample_weight
+        sample, X, weights = self._training.sample, self._training.X, self._training.sample_weight
         if not isinstance(sample.geometry, SphereGeometry):
             raise TypeError("SphericalSpline needs a Hypersphere. Use LocalFrechetRegression.")
         smoothing, size = (
@@ -128,7 +128,7 @@ class SphericalSpline(SpaceRegressor):
         # The start is the kernel smoother that a spline of this stiffness resembles.
         reach = np.clip((smoothing * np.ptp(x) / weights.sum()) ** 0.25, spacing, np.ptp(x) / 10)
         pilot = LocalDesign(X, weights, np.array([reach]), "gaussian", 0)
-        start = sample.means(pilot.at(self.grid_[:, None]), Tally()).points
+        start = sample.predict(pilot.at(self.grid_[:, None]), Tally()).points
         # Stiffer than this, the curve is a geodesic to rounding and the equations are singular.
         stiffness = min(smoothing / spacing**3, 1e11 * weights.sum() / size)
         curve = _Curve(

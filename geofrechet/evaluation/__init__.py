@@ -1,6 +1,6 @@
 """Comparing estimators, by cross-validation or against a simulated truth."""
 
-from .._storage import publish as _publish
+from .._public import publish as _publish
 from ._compare import compare
 from ._simulate import simulate
 

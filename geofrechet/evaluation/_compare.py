@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from sklearn.utils import _safe_indexing
 
-from .._inference.resampling import splits_of
+from .._dependence.independent import Independent
 from .._parallel import run_tasks
 from .._scores import prediction_errors
 from .._types import Array
@@ -71,7 +71,7 @@ def compare(
     """
     entrants = entrants_of(estimators, param_grid)
     require_same_length(X=len(X), y=len(y))
-    splits, count = splits_of(cv, len(y), groups), len(entrants)
+    splits, count = Independent(len(y)).folds(cv, groups), len(entrants)
     tasks = [(fold, index) for fold in range(len(splits)) for index in range(count)]
     shared = entrants, X, y, splits
     found = run_tasks(_on_fold, shared, tasks, n_jobs=n_jobs, progress=progress, label="fits")

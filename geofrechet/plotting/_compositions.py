@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..spaces import Compositions
+from ..spaces._recognise import geometry_of
 from ._axes import DATA, FIT, Predictor, axes, names_of
 
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
@@ -38,7 +39,7 @@ def plot_compositions(
     --------
     >>> ax = plot_compositions([[0.2, 0.3, 0.5], [0.6, 0.4, 0]], labels=["sand", "silt", "clay"])
     """
-    geometry = Compositions(3)._geometry()
+    geometry = geometry_of(Compositions(3))
     places, ax = geometry.check(y) @ _CORNERS, axes(ax, (5.8, 4.6))
     ax.fill(*_CORNERS.T, facecolor="#f6f8fb", edgecolor="0.3", zorder=0)
     for k, name in enumerate(names_of(labels, 3)):

@@ -9,13 +9,14 @@ from scipy.ndimage import gaussian_filter1d
 from .._types import Array
 from .._validation import check_number
 from ..spaces import Wasserstein1D
+from ..spaces._recognise import geometry_of
 from ._axes import Predictor, axes, finish, plain
 
 
 def _quantiles(space: Any, y: Any) -> Array:
     if not isinstance(space, Wasserstein1D):
         raise TypeError(f"space must be a Wasserstein1D; got {space!r}.")
-    return space._geometry().check(y)
+    return geometry_of(space).check(y)
 
 
 def _densities(space: Any, y: Array, smoothing: float | None) -> tuple[Array, Array]:

@@ -1,49 +1,24 @@
-"""What a solver is, and what it returns."""
+"""What a solver is."""
 
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
 from .._blocks import row_blocks
+from .._public import Public, is_public
+from .._result import MeanResult
 from .._types import Array
 from .._weights.storage import Weights
 
 SolverType = TypeVar("SolverType", bound="Solver")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class MeanResult:
-    """Fréchet means with their status, one entry for each row of weights.
-
-    Attributes
-    ----------
-    points : ndarray of shape ``(m, *space.shape)``
-        The minimisers, or the best points found.
-    converged : ndarray of bool, shape (m,)
-    n_iter : ndarray of int, shape (m,)
-        The iterations used; 0 where a formula gave the answer.
-
-    Examples
-    --------
-    >>> model = FrechetRegression(Euclidean(1)).fit([0, 1], [0, 2])
-    >>> model.predict_details([3]).converged
-    array([ True])
-    """
-
-    points: Array
-    converged: Array
-    n_iter: Array
-
-
-class Solver(ABC):
+class Solver(Public, ABC):
     r"""The interface of a solver for :math:`\min_\omega \sum_j W_{ij} \, d^2(y_j, \omega)`.
 
-    A solver never sees the predictors, never warns, and does not change in :meth:`solve`. An
-    estimator fits a copy of it, and hands the rows that it could not finish to trust regions.
+    Both methods are required. A solver never sees the predictors, never warns, and does not change
+    in :meth:`solve`. An estimator fits a copy, and hands its unfinished rows to trust regions.
 
     Examples
     --------
@@ -71,13 +46,15 @@ class Solver(ABC):
         """The mean for each row of `weights`, ``(m, n)``, whose rows sum to 1.
 
         `weights` need not be an array: it offers ``shape``, ``weights @ values``,
-        ``weights[rows]`` and ``np.asarray(weights)``. `initial` holds a start for each row.
+        ``weights[rows]`` and ``np.asarray(weights)``. A solver that picks among the observations
+        should avoid those flagged in ``weights.excluded``, ``(m, n)``, which a row must not use.
+        `initial` holds a start for each row, and may be ignored.
         """
 
 
 def unfitted(solver: SolverType) -> SolverType:
     """One of our solvers with its options alone, and anyone else's as it is."""
-    if type(solver).__module__ == "geofrechet.solvers" and dataclasses.is_dataclass(solver):
+    if is_public(type(solver)) and dataclasses.is_dataclass(solver):
         return dataclasses.replace(solver)
     return solver
 
@@ -91,11 +68,3 @@ def dense_blocks(weights: Weights, pair_size: float = 1) -> Iterator[tuple[slice
         columns, values = (weights if whole else weights[rows]).compact()
         used = values.any(axis=0)
         yield (rows, columns, values) if used.all() else (rows, columns[used], values[:, used])
-
-
-def empty_result(size: int, like: Array) -> MeanResult:
-    return MeanResult(
-        points=np.empty((size, *like.shape[1:]), like.dtype),
-        converged=np.ones(size, bool),
-        n_iter=np.zeros(size, int),
-    )

@@ -10,10 +10,9 @@ from ..spaces._product import ProductGeometry
 from ..spaces._recognise import has_hook
 from ._base import Solver
 from ._factorwise import Factorwise
-from ._flat import FlatSolver
+from ._flat import flat_solver
 from ._medoid import Medoid
 from ._newton import Newton
-from ._probe import has_geodesics
 from ._trust_regions import TrustRegions
 
 
@@ -34,10 +33,10 @@ def choose_solver(request: Any, geometry: Geometry, points: Array) -> Solver:
             raise TypeError(f"frechet_solver() must return a Solver instance; got {offered!r}.")
         return copy.copy(offered)
     if isinstance(geometry, FlatGeometry):
-        return FlatSolver(geometry.embed, geometry.unembed, geometry.project)
+        return flat_solver(geometry)
     if isinstance(geometry, ProductGeometry):
         parts = zip(geometry.factors, geometry.split(points))
         return Factorwise([choose_solver("auto", factor, part) for factor, part in parts])
     if geometry.batched_means is not None:
         return Newton()
-    return TrustRegions() if has_geodesics(geometry, points) else Medoid()
+    return TrustRegions() if geometry.has_geodesics(points) else Medoid()

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from .._result import MeanResult
 from .._types import Array
 from ..spaces._product import ProductGeometry
 from ..spaces._recognise import geometry_of
-from ._base import MeanResult, Solver
+from ._base import Solver
 
 
 @dataclass(eq=False)
@@ -28,8 +27,4 @@ class Factorwise(Solver):
     def solve(self, weights: Any, initial: Array | None = None) -> MeanResult:
         starts = [None] * len(self.solvers) if initial is None else self._geometry.split(initial)
         results = [solver.solve(weights, start) for solver, start in zip(self.solvers, starts)]
-        return MeanResult(
-            points=self._geometry.join([result.points for result in results]),
-            converged=np.all([result.converged for result in results], axis=0),
-            n_iter=np.max([result.n_iter for result in results], axis=0),
-        )
+        return self._geometry.join_results(results)

@@ -1,17 +1,18 @@
 """The exact solver for flat spaces."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._numerics.newton import Solution
+from .._result import MeanResult
 from .._types import Array
 from .._validation import require_finite
 from .._weights.storage import as_weights
 from ..spaces._flat import FlatGeometry, GivenEmbedding
-from ._base import MeanResult, Solver
+from ._base import Solver
 
 
 @dataclass(eq=False)
@@ -40,25 +41,27 @@ class FlatSolver(Solver):
     unembed: Callable[[Array], Any]
     project: Callable[[Array], Any] | None = None
 
+    # One of our geometries also reports whether a projection converged.
+    _known: FlatGeometry | None = field(default=None, init=False, repr=False)
+
     def fit(self, space: Any, points: Array) -> "FlatSolver":
-        points = np.asarray(points)
-        owner = getattr(self.embed, "__self__", None)
-        if isinstance(owner, FlatGeometry):
-            # Our own geometries also report whether a projection converged.
-            self._geometry, self._embedded = owner, owner.embed(points).view()
-        else:
-            self._geometry = GivenEmbedding(
-                space, self.embed, self.unembed, self.project, points[:2]
-            )
-            self._embedded = self._geometry.embed(points).view()
-            require_finite(self._embedded, "embed(y)")
+        points, functions = np.asarray(points), (self.embed, self.unembed, self.project)
+        self._geometry = self._known or GivenEmbedding(space, *functions, points[:2])
+        self._embedded = self._geometry.embed(points).view()
         self._embedded.flags.writeable = False
+        if self._known is None:
+            require_finite(self._embedded, "embed(y)")
         return self
 
-    def _average(self, weights: Any) -> Solution:
-        return self._geometry.project(as_weights(weights) @ self._embedded)
-
     def solve(self, weights: Any, initial: Array | None = None) -> MeanResult:
-        coordinates, converged, n_iter = self._average(weights)
-        points, sound = self._geometry.unembed(coordinates)
-        return MeanResult(points=points, converged=converged & sound, n_iter=n_iter)
+        return self._geometry.nearest(as_weights(weights) @ self._embedded)
+
+
+def flat_solver(flat: FlatGeometry) -> FlatSolver:
+    solver = FlatSolver(flat.embed, functools.partial(_nearest_points, flat))
+    solver._known = flat
+    return solver
+
+
+def _nearest_points(flat: FlatGeometry, coordinates: Array) -> Array:
+    return flat.nearest(coordinates).points

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._blocks import require_table_fits, row_blocks
+from .._result import MeanResult, empty_result
 from .._types import Array
-from .._weights.storage import Weights, as_weights
+from .._weights.storage import as_weights
 from ..spaces._geometry import Geometry
 from ..spaces._recognise import geometry_of
-from ._base import MeanResult, Solver, empty_result
+from ._base import Solver
+
+_TIE = 1e-12  # of the largest cost
 
 
 def _identity(point: Any) -> Hashable:
@@ -106,18 +109,12 @@ class Medoid(Solver):
         weights = as_weights(weights)
         result = empty_result(len(weights), self._options)
         for rows in row_blocks(len(weights), len(self._options), at_least=16):
-            costs = weights[rows] @ self._table
-            margin = 1e-12 * np.abs(costs).max(axis=1, keepdims=True)
+            part = weights[rows]
+            costs = part @ self._table
+            margin = _TIE * np.abs(costs).max(axis=1, keepdims=True)
             if self.candidates is None:
-                _strike_absent(costs, weights, rows)
+                costs[part.excluded] = np.inf
             # Rounding must not decide a tie, or the answer would depend on the other rows.
             best = (costs <= costs.min(axis=1, keepdims=True) + margin).argmax(axis=1)
             result.points[rows] = self._options[best]
         return result
-
-
-def _strike_absent(costs: Array, weights: Weights, rows: slice) -> None:
-    if weights.present is not None:
-        costs[np.broadcast_to(~weights.present, weights.shape)[rows]] = np.inf
-    if weights.left_out is not None:
-        costs[np.arange(len(costs)), weights.left_out[rows]] = np.inf

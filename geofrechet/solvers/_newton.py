@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._result import MeanResult, empty_result, put
 from .._types import Array
 from .._validation import check_integer, check_number
 from .._weights.storage import as_weights
 from ..spaces._recognise import geometry_of
-from ._base import MeanResult, Solver, dense_blocks, empty_result
+from ._base import Solver, dense_blocks
 
 
 @dataclass(eq=False, kw_only=True)
@@ -56,6 +57,5 @@ class Newton(Solver):
             start = (
                 None if initial is None else self._geometry.check(initial[rows], "initial").copy()
             )
-            found = self._means(columns, values, start, self.tol, self.max_iter)
-            result.points[rows], result.converged[rows], result.n_iter[rows] = found
+            put(result, rows, self._means(columns, values, start, self.tol, self.max_iter))
         return result

@@ -75,12 +75,12 @@ def _run(
     return Outcome(result.point, float(result.gradient_norm), result.iterations)
 
 
-def search_parametrised(chart: Parametrisation, tol: float, max_iter: int) -> Outcome:
+def search_parametrised(cover: Parametrisation, tol: float, max_iter: int) -> Outcome:
     """Trust regions with autograd's derivatives of our own cost."""
-    family = pymanopt.manifolds.Oblique if chart.unit_columns else pymanopt.manifolds.Euclidean
-    manifold = family(*chart.start.shape)
-    cost = pymanopt.function.autograd(manifold)(lambda free: chart.cost(free))
-    return _run(pymanopt.Problem(manifold, cost), chart.start, tol, max_iter, 0.5, patience=5)
+    family = pymanopt.manifolds.Oblique if cover.unit_columns else pymanopt.manifolds.Euclidean
+    manifold = family(*cover.start.shape)
+    cost = pymanopt.function.autograd(manifold)(lambda free: cover.cost(free))
+    return _run(pymanopt.Problem(manifold, cost), cover.start, tol, max_iter, 0.5, patience=5)
 
 
 def search(

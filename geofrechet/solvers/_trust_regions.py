@@ -6,18 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from .._result import MeanResult, empty_result, exact, put
 from .._types import Array
 from .._validation import check_integer, check_number
 from .._weights.storage import as_weights
 from ..spaces._geometry import Parametrisation
 from ..spaces._product import ProductGeometry
 from ..spaces._recognise import geometry_of
-from ._base import MeanResult, Solver, dense_blocks, empty_result
+from ._base import Solver, dense_blocks
 from ._factorwise import Factorwise
 from ._objective import OFF_THE_SPACE, Objective
-from ._probe import has_geodesics
 
-_Found = tuple[Array, bool, int]  # a point, whether it converged, and the iterations
+_WEIGHTLESS = 1e-30
+_TIE = 1e-9  # between two costs, in units of the data's spread
+
+
+def _single(point: Array, converged: bool, n_iter: int = 0) -> MeanResult:
+    return MeanResult(
+        points=point[None], converged=np.array([converged]), n_iter=np.array([n_iter])
+    )
 
 
 @dataclass(eq=False, kw_only=True)
@@ -53,7 +60,7 @@ class TrustRegions(Solver):
         if isinstance(self._geometry, ProductGeometry):
             parts = [TrustRegions(tol=self.tol, max_iter=self.max_iter) for _ in space.factors]
             self._factorwise = Factorwise(parts).fit(space, self._points)
-        elif not has_geodesics(self._geometry, self._points):
+        elif not self._geometry.has_geodesics(self._points):
             raise TypeError(
                 "Trust regions need a metric whose exp and log agree with its dist, and this one "
                 'has only dist. Use solver="auto" or Medoid(), which pick the best candidate.'
@@ -67,49 +74,52 @@ class TrustRegions(Solver):
         result = empty_result(len(weights), self._points.astype(float, copy=False))
         for rows, columns, values in dense_blocks(weights):
             for row, own in enumerate(values, start=rows.start):
-                used = np.abs(own) > 1e-30
+                used = np.abs(own) > _WEIGHTLESS
                 start = None if initial is None else initial[row]
                 found = self._mean(self._points[columns[used]].astype(float), own[used], start)
-                result.points[row], result.converged[row], result.n_iter[row] = found
+                put(result, slice(row, row + 1), found)
         return result
 
-    def _mean(self, points: Array, weights: Array, initial: Array | None) -> _Found:
+    def _mean(self, points: Array, weights: Array, initial: Array | None) -> MeanResult:
         geometry = self._geometry
         if (points == points[0]).all():
-            return points[0], True, 0
+            return exact(points[:1])
         if geometry.parametrise is not None:
             return self._search_set(geometry.parametrise(points, weights))
         with np.errstate(all="ignore"):
             try:
                 objective = Objective(geometry, points, weights)
             except OFF_THE_SPACE:  # `log` fails between two of the data points
-                return points[weights.argmax()], False, 0
+                return _single(points[weights.argmax()], False)
             starts = [objective.guess if initial is None else initial, objective.anchor]
             start = next((s for s in starts if np.isfinite(objective.cost(s))), objective.anchor)
             best = self._search(objective, objective.nudged(start))
-            n_iter = best[2]
-            for start in geometry.second_starts(points, weights, best[0]):
+            for start in geometry.landscape.second_starts(points, weights, best.points[0]):
                 rival = self._search(objective, start)
-                margin = (1e-9 if rival[1] and not best[1] else -1e-9) * objective.mass
-                if objective.cost(rival[0]) < objective.cost(best[0]) + margin:
-                    best = rival
-                n_iter += rival[2]
-        return best[0], best[1], n_iter
+                settles = rival.converged[0] and not best.converged[0]
+                margin = (_TIE if settles else -_TIE) * objective.mass
+                if objective.cost(rival.points[0]) < objective.cost(best.points[0]) + margin:
+                    best, rival = rival, best
+                best.n_iter[0] += rival.n_iter[0]
+        return best
 
-    def _search_set(self, chart: Parametrisation) -> _Found:
+    def _search_set(self, cover: Parametrisation) -> MeanResult:
         from ._pymanopt import search_parametrised
 
         # Where a bound is only just active the cost is quartic, so ask for a smaller gradient.
-        outcome = search_parametrised(chart, self.tol / 1e3, self.max_iter)
-        point, sound = chart.point(outcome.point)
-        return point, sound and outcome.gradient_norm <= self.tol, outcome.n_iter
+        outcome = search_parametrised(cover, self.tol / 1e3, self.max_iter)
+        point, sound = cover.point(outcome.point)
+        return _single(point, sound and outcome.gradient_norm <= self.tol, outcome.n_iter)
 
-    def _search(self, objective: Objective, start: Array) -> _Found:
+    def _search(self, objective: Objective, start: Array) -> MeanResult:
         from ._pymanopt import search
 
-        geometry, points, weights = self._geometry, objective.points, objective.weights
-        if (kink := geometry.kink_near(points, weights, start)) is not None:
-            return kink, True, 0
+        geometry = self._geometry
+        kink_near = functools.partial(
+            geometry.landscape.kink_near, objective.points, objective.weights
+        )
+        if (kink := kink_near(start)) is not None:
+            return _single(kink, True)
         blur = objective.blur(start)
         tol = objective.mass * max(self.tol, blur if np.isfinite(blur) else 0)
         point, slope, n_iter = search(
@@ -124,7 +134,7 @@ class TrustRegions(Solver):
             tol=tol,
             max_iter=self.max_iter,
         )
-        if not slope <= tol and (kink := geometry.kink_near(points, weights, point)) is not None:
-            return kink, True, n_iter
+        if not slope <= tol and (kink := kink_near(point)) is not None:
+            return _single(kink, True, n_iter)
         point, inside = geometry.settle(point)
-        return point, inside and slope <= tol, n_iter
+        return _single(point, inside and slope <= tol, n_iter)

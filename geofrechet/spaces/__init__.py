@@ -2,7 +2,7 @@
 
 from geomstats.geometry.hypersphere import Hypersphere
 
-from .._storage import publish as _publish
+from .._public import publish as _publish
 from ._compositions import Compositions
 from ._correlation import CorrelationMatrices
 from ._laplacians import GraphLaplacians

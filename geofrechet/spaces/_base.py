@@ -9,6 +9,7 @@ from geomstats.geometry.euclidean import EuclideanMetric
 from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 
+from .._public import PublicName, is_public
 from .._types import Array
 from ._geometry import Geometry
 
@@ -52,6 +53,7 @@ class Described:
         if not self._is_ours():
             return super().__reduce_ex__(protocol)
         constructor, arguments = self._recipe()
+        constructor = PublicName(type(self)) if is_public(type(self)) else constructor
         built = ("_own_metric", "metric") if self.metric is self._own_metric else ("_own_metric",)
         added = {k: v for k, v in vars(self).items() if k in _EQUIPMENT and k not in built}
         return functools.partial(constructor, **arguments), (), added or None

@@ -1,6 +1,7 @@
 """Shares of a whole, whose square roots lie on the positive orthant of a sphere."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import geomstats.backend as gs
@@ -9,12 +10,13 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 
 from .._numerics import sphere
-from .._numerics.newton import Solution
 from .._numerics.sphere_search import SphereMeans
+from .._result import MeanResult
 from .._types import ROUNDING, Array
 from .._validation import check_integer, refuse_rows
 from ._base import OwnMetric, Space, like_base
-from ._geometry import Geometry, Parametrisation
+from ._charts import RootChart
+from ._geometry import KnownGeometry, Parametrisation
 
 
 class Compositions(Space):
@@ -102,18 +104,19 @@ class _CompositionMeans:
 
     def __call__(
         self, columns: Array, weights: Array, initial: Array | None, tol: float, max_iter: int
-    ) -> Solution:
+    ) -> MeanResult:
         start = None if initial is None else _roots(initial)
         found = self._means(columns, weights, start, tol, max_iter)
-        return found._replace(points=found.points**2)
+        return replace(found, points=found.points**2)
 
 
-class CompositionGeometry(Geometry):
-    trusted = True
-
+class CompositionGeometry(KnownGeometry):
     def __init__(self, space: Any) -> None:
         super().__init__(space)
         self.batched_means, self.parametrise = _CompositionMeans, _parametrise
+
+    def chart(self, base_point: Array) -> RootChart:
+        return RootChart(base_point)
 
     def mend(self, points: Array, name: str) -> Array:
         refuse_rows(points.min(axis=1) < -ROUNDING, name, "has a negative share", "Use 0 or more.")

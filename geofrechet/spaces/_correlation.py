@@ -1,6 +1,7 @@
 """Correlation matrices under the Frobenius distance."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import geomstats.backend as gs
@@ -9,13 +10,13 @@ from geomstats.geometry.matrices import Matrices
 
 from .._numerics import matrices
 from .._numerics.correlation import nearest_correlations, projection_derivative
-from .._numerics.newton import Solution
 from .._numerics.sphere import normalised
+from .._result import MeanResult
 from .._types import ROUNDING, Array
 from .._validation import check_integer, refuse_rows
 from . import _symmetric
 from ._base import EntrywiseMetric, Space, like_base
-from ._flat import Cover, FlatGeometry
+from ._flat import Cover, SymmetricGeometry
 from ._series import centred_units
 
 
@@ -84,7 +85,7 @@ class CorrelationMatrices(Space):
         return result
 
 
-class CorrelationGeometry(FlatGeometry):
+class CorrelationGeometry(SymmetricGeometry):
     def mend(self, points: Array, name: str) -> Array:
         points = _symmetric.require_symmetric(points, name)
         drift = np.abs(matrices.diagonals(points) - 1).max(axis=1)
@@ -102,9 +103,9 @@ class CorrelationGeometry(FlatGeometry):
             points[off] = nearest_correlations(points[off]).points
         return points
 
-    def project(self, coordinates: Array) -> Solution:
+    def project(self, coordinates: Array) -> MeanResult:
         found = nearest_correlations(matrices.symmetrised(self.shaped(coordinates)))
-        return found._replace(points=self.embed(found.points))
+        return replace(found, points=self.embed(found.points))
 
     def linearised_projection(self, coordinates: Array) -> tuple[Array, Callable[[Array], Array]]:
         def derivative(directions: Array) -> Array:

@@ -1,14 +1,17 @@
 """Geometries whose distance is Euclidean in some coordinates: embed, average, project."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._blocks import row_blocks
-from .._numerics.newton import Solution, row_dots, row_norms
+from .._numerics.newton import row_dots, row_norms
+from .._result import MeanResult, exact
 from .._types import TINY, Array
-from ._geometry import Geometry, Parametrisation
+from ._charts import FlatChart, symmetric_twins
+from ._geometry import KnownGeometry, Parametrisation
 
 
 class Cover(NamedTuple):
@@ -19,19 +22,11 @@ class Cover(NamedTuple):
     unit_columns: bool = False
 
 
-def exact(coordinates: Array) -> Solution:
-    size = len(coordinates)
-    return Solution(coordinates, np.ones(size, bool), np.zeros(size, int))
-
-
-class FlatGeometry(Geometry):
+class FlatGeometry(KnownGeometry):
     """As it stands this is a vector space. Coordinates are `(n, size)` arrays."""
 
-    trusted = True
     # The factor of each squared coordinate in the squared distance.
     cells: Array | float = 1.0
-    # Whether embedding a mean gives back the coordinates that it came from.
-    faithful = True
 
     def __init__(self, space: Any, cells: Array | float = 1.0) -> None:
         super().__init__(space)
@@ -45,9 +40,26 @@ class FlatGeometry(Geometry):
         """The points, and whether floating point can hold each."""
         return self.shaped(coordinates), True
 
-    def project(self, coordinates: Array) -> Solution:
+    def project(self, coordinates: Array) -> MeanResult:
         """The nearest valid coordinates. May overwrite its argument."""
         return exact(coordinates)
+
+    def nearest(self, coordinates: Array) -> MeanResult:
+        """The nearest points. May overwrite its argument."""
+        found = self.project(coordinates)
+        points, sound = self.unembed(found.points)
+        return replace(found, points=points, converged=found.converged & sound)
+
+    def canonical(self, coordinates: Array) -> Array:
+        """The embedding of the points that these valid coordinates stand for."""
+        return coordinates
+
+    def twins(self) -> Array:
+        """A label for each coordinate, shared by those that are always equal."""
+        return np.arange(self.size)
+
+    def chart(self, base_point: Array) -> FlatChart:
+        return FlatChart(self, base_point)
 
     def linearised_projection(self, coordinates: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The projection, and its derivative as a function of one direction for each row.
@@ -108,6 +120,13 @@ class FlatGeometry(Geometry):
         return coordinates
 
 
+class SymmetricGeometry(FlatGeometry):
+    """Its coordinates are symmetric matrices."""
+
+    def twins(self) -> Array:
+        return symmetric_twins(self.space.n)
+
+
 class VectorGeometry(FlatGeometry):
     """geomstats' Euclidean and matrix spaces, where every finite array is a point."""
 
@@ -143,7 +162,7 @@ class GivenEmbedding(FlatGeometry):
     def unembed(self, coordinates: Array) -> tuple[Array, Array | bool]:
         return np.asarray(self._unembed(self.shaped(coordinates))), True
 
-    def project(self, coordinates: Array) -> Solution:
+    def project(self, coordinates: Array) -> MeanResult:
         if self._project is None:
             return exact(coordinates)
         nearest = np.asarray(self._project(self.shaped(coordinates)), float)

@@ -11,9 +11,16 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._blocks import row_blocks
-from .._numerics.newton import Solution
+from .._result import MeanResult
 from .._types import ROUNDING, Array
 from .._validation import as_floats, refuse_rows, require_finite
+from ._chart import Chart, TangentChart
+from ._probe import probe_geodesics
+
+# Some of geomstats' methods insist on a tolerance this tight.
+_STRICT = 1e-13
+# How far, relative to its entries, many steps along `exp` may carry a point off the space.
+_DRIFT = 1e-8
 
 
 class Parametrisation(NamedTuple):
@@ -32,18 +39,34 @@ class BatchedMeans(Protocol):
 
     def __call__(
         self, columns: Array, weights: Array, initial: Array | None, tol: float, max_iter: int
-    ) -> Solution: ...
+    ) -> MeanResult: ...
+
+
+class Landscape:
+    """What trust regions should know of an objective that is not smooth and convex."""
+
+    def second_starts(self, points: Array, weights: Array, found: Array) -> Array:
+        """Places from which a local search might end lower than at `found`."""
+        return points[:0]
+
+    def kink_near(self, points: Array, weights: Array, found: Array) -> Array | None:
+        """A minimum without a gradient, if that is what stalled a search at `found`."""
+        return None
 
 
 class Geometry:
-    # Set by the geometries that have a batched solver; it takes the sample.
+    """Every caller needs `check`, `contains` and `squared_distances`. The rest is optional.
+
+    Trust regions need `logs`, `exps`, `tangents` and `inner_products`, and inference needs `chart`.
+    Both ask `has_geodesics` first.
+    """
+
+    shape: tuple[int, ...] | None  # of a point, or None for Python objects
+    # For `Newton`. It takes the sample.
     batched_means: Callable[[Array], BatchedMeans] | None = None
-    # Set by those with a boundary; it takes points and their weights.
+    # For trust regions on a set with a boundary. It takes points and their weights.
     parametrise: Callable[[Array, Array], Parametrisation] | None = None
-    # Whether `exp` and `log` are known to agree with the distance.
-    trusted = False
-    # The shape of a point, or None for Python objects.
-    shape: tuple[int, ...] | None
+    landscape = Landscape()
 
     def __init__(self, space: Any) -> None:
         self.space = space
@@ -84,8 +107,7 @@ class Geometry:
 
     def mend(self, points: Array, name: str) -> Array:
         """Project the points that only rounding keeps off the space, and refuse the others."""
-        # Some of geomstats' methods insist on its own, tighter tolerance.
-        loose = np.flatnonzero(~self.contains(points, 1e-13))
+        loose = np.flatnonzero(~self.contains(points, _STRICT))
         given, points = points, points.copy() if len(loose) else points
         for row in loose:
             points[row] = self._projected(given[row], 5 * ROUNDING)
@@ -135,6 +157,13 @@ class Geometry:
         """`(len(a), len(b))` squared distances."""
         return all_pairs(self.squared_distances, a, b)
 
+    def has_geodesics(self, points: Array) -> bool:
+        """Whether `exp` and `log` exist, and go with the distance on these points."""
+        return probe_geodesics(self, points)
+
+    def chart(self, base_point: Array) -> Chart:
+        return TangentChart(self, base_point)
+
     def logs(self, points: Array, bases: Array) -> Array:
         """`bases` is one point, or one for each of `points`."""
         return self._each(self.space.metric.log, points, bases, shape=self.shape or ())
@@ -165,17 +194,16 @@ class Geometry:
 
     def settle(self, point: Array) -> tuple[Array, bool]:
         """Remove the drift that many steps along `exp` leave; say if that was all it took."""
-        if not self.contains(point[None], 1e-13)[0]:
-            point = self._projected(point, 1e-8)
+        if not self.contains(point[None], _STRICT)[0]:
+            point = self._projected(point, _DRIFT)
         return point, bool(self.contains(point[None])[0])
 
-    def second_starts(self, points: Array, weights: Array, found: Array) -> Array:
-        """Places from which a local search might end lower than at `found`."""
-        return points[:0]
 
-    def kink_near(self, points: Array, weights: Array, found: Array) -> Array | None:
-        """A minimum without a gradient, if that is what stalled a search at `found`."""
-        return None
+class KnownGeometry(Geometry):
+    """One of ours, whose geodesics need no trial."""
+
+    def has_geodesics(self, points: Array) -> bool:
+        return True
 
 
 def all_pairs(paired: Callable[[Array, Array], Array], a: Array, b: Array) -> Array:

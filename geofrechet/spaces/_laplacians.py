@@ -1,6 +1,7 @@
 """Undirected networks on a fixed set of nodes, as graph Laplacians."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import geomstats.backend as gs
@@ -8,12 +9,12 @@ import numpy as np
 from geomstats.geometry.matrices import Matrices
 
 from .._numerics import laplacian, matrices
-from .._numerics.newton import Solution
+from .._result import MeanResult
 from .._types import ROUNDING, Array
 from .._validation import as_floats, check_integer, check_number, refuse_rows
 from . import _symmetric
 from ._base import EntrywiseMetric, Space, like_base
-from ._flat import Cover, FlatGeometry
+from ._flat import Cover, SymmetricGeometry
 
 _AS_ADJACENCY = "If these are adjacency matrices, convert them with space.from_adjacency."
 
@@ -86,7 +87,7 @@ class GraphLaplacians(Space):
         return laplacian.edge_weights(points).reshape(given.shape)
 
 
-class LaplacianGeometry(FlatGeometry):
+class LaplacianGeometry(SymmetricGeometry):
     def from_weights(self, weights: Array, name: str, remedy: str) -> Array:
         slack, top = ROUNDING * _symmetric.largest(weights), self.space.max_weight
         refuse_rows(weights.min(axis=(1, 2)) < -slack, name, "has a negative edge weight", remedy)
@@ -102,10 +103,10 @@ class LaplacianGeometry(FlatGeometry):
         refuse_rows(unbalanced, name, "has row sums that are not 0", _AS_ADJACENCY)
         return self.from_weights(laplacian.edge_weights(points), name, _AS_ADJACENCY)
 
-    def project(self, coordinates: Array) -> Solution:
+    def project(self, coordinates: Array) -> MeanResult:
         targets = matrices.symmetrised(self.shaped(coordinates))
         found = laplacian.nearest_laplacians(targets, self.space.max_weight)
-        return found._replace(points=self.embed(found.points))
+        return replace(found, points=self.embed(found.points))
 
     def linearised_projection(self, coordinates: Array) -> tuple[Array, Callable[[Array], Array]]:
         nearest = self.project(coordinates).points

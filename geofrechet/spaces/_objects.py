@@ -85,6 +85,9 @@ class ObjectGeometry(Geometry):
         refuse_rows(np.array(missing), name, "is missing", "Drop such rows.")
         return points
 
+    def has_geodesics(self, points: Array) -> bool:
+        return False
+
     def contains(self, points: Array, atol: float = 1e-10) -> Array:
         return np.ones(len(points), bool)
 

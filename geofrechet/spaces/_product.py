@@ -1,12 +1,14 @@
 """geomstats' products, whose factors each keep their own geometry."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._numerics.newton import Solution
+from .._result import MeanResult
 from .._types import Array
+from ._charts import ProductChart
 from ._flat import FlatGeometry
 from ._geometry import Geometry
 
@@ -17,7 +19,6 @@ class ProductGeometry(Geometry):
     def __init__(self, space: Any, factors: Sequence[Geometry]) -> None:
         super().__init__(space)
         self.factors = factors
-        self.trusted = all(factor.trusted for factor in factors)
 
     def split(self, points: Array) -> list[Array]:
         flat, ends = points.reshape(-1, self.size), np.cumsum([f.size for f in self.factors])
@@ -29,6 +30,19 @@ class ProductGeometry(Geometry):
     def join(self, parts: Sequence[Array]) -> Array:
         flat = np.hstack([part.reshape(len(part), -1) for part in parts])
         return flat.reshape(len(flat), *(self.shape or ()))
+
+    def join_results(self, results: Sequence[MeanResult]) -> MeanResult:
+        return MeanResult(
+            points=self.join([result.points for result in results]),
+            converged=np.all([result.converged for result in results], axis=0),
+            n_iter=np.max([result.n_iter for result in results], axis=0),
+        )
+
+    def has_geodesics(self, points: Array) -> bool:
+        return all(self._by_factor("has_geodesics", points))
+
+    def chart(self, base_point: Array) -> Any:
+        return ProductChart(self, base_point)
 
     def _by_factor(self, method: str, *batches: Array) -> list[Array]:
         parts = zip(self.factors, *map(self.split, np.broadcast_arrays(*batches)))
@@ -74,7 +88,6 @@ class FlatProduct(ProductGeometry, FlatGeometry):
         super().__init__(space, factors)
         self._flats = factors
         self.cells = np.concatenate([np.broadcast_to(f.cells, f.size) for f in factors])
-        self.faithful = all(factor.faithful for factor in factors)
 
     def _columns(self, coordinates: Array) -> list[Array]:
         return [part.reshape(len(part), -1) for part in self.split(coordinates)]
@@ -87,10 +100,15 @@ class FlatProduct(ProductGeometry, FlatGeometry):
         sound = np.all([np.broadcast_to(ok, len(coordinates)) for _, ok in parts], axis=0)
         return self.join([points for points, _ in parts]), sound
 
-    def project(self, coordinates: Array) -> Solution:
+    def project(self, coordinates: Array) -> MeanResult:
         parts = [f.project(part) for f, part in zip(self._flats, self._columns(coordinates))]
-        points, converged, n_iter = zip(*parts)
-        return Solution(np.hstack(points), np.all(converged, axis=0), np.max(n_iter, axis=0))
+        return replace(self.join_results(parts), points=np.hstack([p.points for p in parts]))
+
+    def canonical(self, coordinates: Array) -> Array:
+        return np.hstack([f.canonical(p) for f, p in zip(self._flats, self._columns(coordinates))])
+
+    def chart(self, base_point: Array) -> Any:
+        return FlatGeometry.chart(self, base_point)
 
     def linearised_projection(self, coordinates: Array) -> tuple[Array, Callable[[Array], Array]]:
         pairs = zip(self._flats, self._columns(coordinates))

@@ -30,7 +30,7 @@ from ._geometry import Geometry
 from ._objects import ObjectGeometry
 from ._product import FlatProduct, ProductGeometry
 from ._spd import CovarianceSpace, spd_geometry
-from ._spd_geometries import FullRank
+from ._spd_geometries import UnknownFullRank
 from ._sphere import SphereGeometry
 
 
@@ -86,7 +86,7 @@ def geometry_of(space: Any) -> Geometry:
     if geometry is not None and _agrees_with_metric(geometry):
         return geometry
     full_rank = isinstance(space, SPDMatrices | FullRankCorrelationMatrices)
-    return FullRank(space) if full_rank else Geometry(space)
+    return UnknownFullRank(space) if full_rank else Geometry(space)
 
 
 def _require_servable(space: Any) -> None:

@@ -125,7 +125,7 @@ class CovarianceSpace(Space, gs_spd.SPDMatrices):
         return spd_matrices, {"n": self.n, "metric": self._metric_name, **self._options}
 
     def _geometry(self) -> Geometry:
-        return spd_geometry(self) or geometries.FullRank(self)
+        return spd_geometry(self) or geometries.UnknownFullRank(self)
 
     def default_metric(self) -> tuple[type, dict[str, Any]]:
         return _METRICS[self._metric_name], dict(self._options)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._numerics import affine, bures, matrices
-from .._numerics.newton import Solution
-from .._types import EPSILON, Array
+from .._result import MeanResult, exact
+from .._types import EPSILON, TINY, Array
 from .._validation import refuse_rows
 from . import _symmetric
-from ._flat import Cover, FlatGeometry, exact
-from ._geometry import Geometry
+from ._charts import AffineChart, BuresChart
+from ._flat import Cover, FlatGeometry, SymmetricGeometry
+from ._geometry import Geometry, KnownGeometry
 
 # The logarithm of an eigenvalue whose square still fits in a float.
 _LARGEST_LOG = 340.0
@@ -19,13 +20,17 @@ _LARGEST_LOG = 340.0
 _LARGEST_GAP = 29.0
 
 
-class FullRank(Geometry):
+class UnknownFullRank(Geometry):
     def mend(self, points: Array, name: str) -> Array:
-        points = _symmetric.require_full_rank(points, name)
-        return points if self.trusted else super().mend(points, name)
+        return super().mend(_symmetric.require_full_rank(points, name), name)
 
 
-class Semidefinite(Geometry):
+class FullRank(KnownGeometry):
+    def mend(self, points: Array, name: str) -> Array:
+        return _symmetric.require_full_rank(points, name)
+
+
+class Semidefinite(KnownGeometry):
     def mend(self, points: Array, name: str) -> Array:
         points = _symmetric.require_symmetric(points, name)
         off = _symmetric.rounded_off_cone(points, name)
@@ -39,11 +44,12 @@ class Semidefinite(Geometry):
 
 
 class AffineInvariant(FullRank):
-    trusted = True
-
     def __init__(self, space: Any) -> None:
         super().__init__(space)
         self.batched_means = affine.AffineMeans
+
+    def chart(self, base_point: Array) -> AffineChart:
+        return AffineChart(base_point)
 
     def contains(self, points: Array, atol: float = 1e-10) -> Array:
         return _symmetric.has_full_rank(points)
@@ -53,7 +59,7 @@ class AffineInvariant(FullRank):
 
     # geomstats takes eigenvalues of the base point, which fails for channels in mixed units.
     def logs(self, points: Array, bases: Array) -> Array:
-        return _in_frame(lambda values: np.log(np.maximum(values, 1e-300)), points, bases)
+        return _in_frame(lambda values: np.log(np.maximum(values, TINY)), points, bases)
 
     def exps(self, vectors: Array, bases: Array) -> Array:
         return _in_frame(np.exp, vectors, bases)
@@ -67,11 +73,12 @@ def _in_frame(function: Callable[[Array], Array], stack: Array, bases: Array) ->
 
 
 class BuresWasserstein(Semidefinite):
-    trusted = True
-
     def __init__(self, space: Any) -> None:
         super().__init__(space)
         self.batched_means = bures.BuresMeans
+
+    def chart(self, base_point: Array) -> BuresChart:
+        return BuresChart(base_point)
 
     def squared_distances(self, a: Array, b: Array) -> Array:
         return bures.squared_distances(a, b)
@@ -79,11 +86,11 @@ class BuresWasserstein(Semidefinite):
     def logs(self, points: Array, bases: Array) -> Array:
         # geomstats takes the root of an eigenvalue that rounding made negative in singular data.
         roots, base_roots = matrices.power(points, 0.5), matrices.power(bases, 0.5)
-        left, _, right = np.linalg.svd(roots @ base_roots)
-        return 2 * matrices.symmetrised((roots @ left @ right - base_roots) @ base_roots)
+        aligned = roots @ matrices.nearest_orthogonal(roots @ base_roots)
+        return 2 * matrices.symmetrised((aligned - base_roots) @ base_roots)
 
 
-class LogEuclidean(FullRank, FlatGeometry):
+class LogEuclidean(FullRank, SymmetricGeometry):
     def mend(self, points: Array, name: str) -> Array:
         points = super().mend(points, name)
         # Unlike the other metrics, this one needs the eigenvalues of the matrices as they are.
@@ -130,8 +137,9 @@ class LogCholesky(FullRank, FlatGeometry):
 
 
 class Cholesky(FullRank, FlatGeometry):
-    # A singular mean has many factors, and only one of them is its embedding.
-    faithful = False
+    def canonical(self, coordinates: Array) -> Array:
+        """A singular mean has many factors, and only one of them is its embedding."""
+        return self.embed(self.unembed(coordinates)[0])
 
     def check_fitted(self, values: Any, name: str) -> Array:
         return Semidefinite(self.space).check(values, name)
@@ -142,7 +150,7 @@ class Cholesky(FullRank, FlatGeometry):
     def unembed(self, coordinates: Array) -> tuple[Array, Array | bool]:
         return matrices.gram(self.shaped(coordinates)), True
 
-    def project(self, coordinates: Array) -> Solution:
+    def project(self, coordinates: Array) -> MeanResult:
         pivots = matrices.diagonals(self.shaped(coordinates))
         np.maximum(pivots, 0, out=pivots)
         return exact(coordinates)
@@ -155,7 +163,7 @@ class Cholesky(FullRank, FlatGeometry):
         return self.finish(coordinates), lambda directions: directions * free
 
 
-class Power(Semidefinite, FlatGeometry):
+class Power(Semidefinite, SymmetricGeometry):
     """With the exponent 1 this is the Frobenius metric."""
 
     def __init__(self, space: Any, exponent: float) -> None:
@@ -171,7 +179,7 @@ class Power(Semidefinite, FlatGeometry):
         stack = self.shaped(coordinates)
         return stack if self.exponent == 1 else matrices.power(stack, 1 / self.exponent), True
 
-    def project(self, coordinates: Array) -> Solution:
+    def project(self, coordinates: Array) -> MeanResult:
         stack = matrices.nearest_semidefinite(matrices.symmetrised(self.shaped(coordinates)))
         return exact(stack.reshape(coordinates.shape))
 

@@ -11,7 +11,11 @@ from .._numerics.newton import row_dots, row_norms
 from .._numerics.sphere_search import SphereMeans, is_lowest
 from .._types import ROUNDING, Array
 from .._validation import as_floats, refuse_rows, require_finite
-from ._geometry import Geometry
+from ._charts import SphereChart
+from ._geometry import KnownGeometry, Landscape
+
+_STATIONARY = 1e-6  # a pull under this is none
+_NEAR_KINK = 1e-2  # in radians
 
 
 def from_latlon(lat: Any, lon: Any) -> Array:
@@ -73,8 +77,24 @@ def to_latlon(points: Any) -> tuple[Array, Array]:
     return np.degrees(np.arctan2(z, np.hypot(x, y))), lon + 360 * (lon <= -180)
 
 
-class SphereGeometry(Geometry):
-    trusted = True
+class _SphereLandscape(Landscape):
+    def second_starts(self, points: Array, weights: Array, found: Array) -> Array:
+        here = sphere.Expansion(found[None], weights[None], points)
+        smooth = row_norms(here.pull)[0] < _STATIONARY and not here.cone[0]
+        if smooth and is_lowest(here.points, weights[None], points, here.isotropic)[0]:
+            return points[:0]
+        return SphereMeans(points).rivals(here.points, here.cost, weights[None], points)[1]
+
+    def kink_near(self, points: Array, weights: Array, found: Array) -> Array | None:
+        kink = -points[np.where(weights < 0, points @ found, 2).argmin()]
+        if sphere.angles(kink, found) > _NEAR_KINK:
+            return None
+        there = sphere.Expansion(kink[None], weights[None], points)
+        return kink if row_norms(there.pull)[0] <= there.cone[0] else None
+
+
+class SphereGeometry(KnownGeometry):
+    landscape = _SphereLandscape()
 
     def __init__(self, space: Any) -> None:
         super().__init__(space)
@@ -111,16 +131,5 @@ class SphereGeometry(Geometry):
     def inner_products(self, a: Array, b: Array, bases: Array) -> Array:
         return row_dots(a, b)
 
-    def second_starts(self, points: Array, weights: Array, found: Array) -> Array:
-        here = sphere.Expansion(found[None], weights[None], points)
-        smooth = row_norms(here.pull)[0] < 1e-6 and not here.cone[0]
-        if smooth and is_lowest(here.points, weights[None], points, here.isotropic)[0]:
-            return points[:0]
-        return SphereMeans(points).rivals(here.points, here.cost, weights[None], points)[1]
-
-    def kink_near(self, points: Array, weights: Array, found: Array) -> Array | None:
-        kink = -points[np.where(weights < 0, points @ found, 2).argmin()]
-        if sphere.angles(kink, found) > 1e-2:
-            return None
-        there = sphere.Expansion(kink[None], weights[None], points)
-        return kink if row_norms(there.pull)[0] <= there.cone[0] else None
+    def chart(self, base_point: Array) -> SphereChart:
+        return SphereChart(base_point)

@@ -10,12 +10,12 @@ from geomstats.geometry.euclidean import Euclidean
 
 from .._blocks import row_blocks
 from .._numerics.isotonic import decreasing_rows, make_increasing
-from .._numerics.newton import Solution
+from .._result import MeanResult, exact
 from .._types import ROUNDING, Array
 from .._validation import as_floats, as_vector, check_integer, refuse_rows
 from . import _quantiles_in, _quantiles_out
 from ._base import EntrywiseMetric, Space, like_base
-from ._flat import Cover, FlatGeometry, exact
+from ._flat import Cover, FlatGeometry
 
 
 class Wasserstein1D(Space):
@@ -216,7 +216,7 @@ class QuantileGeometry(FlatGeometry):
     def _pool_weights(self) -> Array | None:
         return None if isinstance(self.cells, float) else self.cells
 
-    def project(self, coordinates: Array) -> Solution:
+    def project(self, coordinates: Array) -> MeanResult:
         for rows in row_blocks(len(coordinates), self.size):
             make_increasing(coordinates[rows], self._pool_weights())
         return exact(self.finish(coordinates))

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._mean import Sample
+from .._sample import Sample
 from .._types import Array
 from .._weights.storage import as_weights
-from ..solvers import Annealing, FlatSolver, Medoid
-from ..solvers._probe import has_geodesics
-from ..spaces._geometry import Geometry
+from ..solvers._sites import TabledSites, embedding_of
+from ..spaces._geometry import Geometry, KnownGeometry
 from ..spaces._recognise import geometry_of
 
 _MOST_POINTS = 12
@@ -63,7 +62,7 @@ def check_space(space: Any, points: Any) -> None:
     try:
         distances = _check_distance(geometry, sample)
         _check_geodesics(geometry, sample, distances)
-        _check_solver(Sample(geometry, sample, "auto"), distances)
+        _check_solver(Sample(geometry, sample), distances)
     except AssertionError:
         _require_unchanged(sample, before)
         raise
@@ -102,7 +101,7 @@ def _check_distance(geometry: Geometry, points: Array) -> Array:
 
 
 def _check_geodesics(geometry: Geometry, points: Array, distances: Array) -> None:
-    if geometry.shape is None or geometry.trusted:
+    if geometry.shape is None or isinstance(geometry, KnownGeometry):
         return
     try:
         logs = geometry.logs(points, points[0])
@@ -111,7 +110,7 @@ def _check_geodesics(geometry: Geometry, points: Array, distances: Array) -> Non
             geometry.inner_products(logs, logs, points[0]),
         )
     except Exception:
-        if has_geodesics(geometry, points):
+        if geometry.has_geodesics(points):
             raise
         return
     slack = _TOLERANCE * distances.max() ** 2
@@ -123,8 +122,8 @@ def _check_geodesics(geometry: Geometry, points: Array, distances: Array) -> Non
     )
 
 
-def _check_embedding(sample: Sample, solver: FlatSolver, distances: Array) -> None:
-    flat, coordinates, slack = solver._geometry, solver._embedded, _TOLERANCE * distances.max() ** 2
+def _check_embedding(sample: Sample, flat: Any, coordinates: Array, distances: Array) -> None:
+    slack = _TOLERANCE * distances.max() ** 2
     squares = np.array([flat.squared_norms(coordinates - row) for row in coordinates])
     _require(
         np.abs(squares - distances**2) <= slack, "embed changes the distance of points {} and {}."
@@ -135,8 +134,8 @@ def _check_embedding(sample: Sample, solver: FlatSolver, distances: Array) -> No
 
 def _check_solver(sample: Sample, distances: Array) -> None:
     geometry, points, size = sample.geometry, sample.points, len(sample.points)
-    if isinstance(sample.solver, FlatSolver):
-        _check_embedding(sample, sample.solver, distances)
+    if embedding := embedding_of(sample.solver):
+        _check_embedding(sample, embedding.flat, embedding.observed, distances)
     # Equal and uneven weights, one point alone, and steps beyond a point away from each other one.
     eye, uneven = np.eye(size), np.arange(1, size + 1) / (size * (size + 1) / 2)
     weights = np.vstack(
@@ -155,14 +154,22 @@ def _check_solver(sample: Sample, distances: Array) -> None:
     _require(
         geometry.squared_distances(alone, means[1:2]) <= slack, "A mean depends on other rows."
     )
-    searches = has_geodesics(geometry, points) and not isinstance(sample.solver, Medoid | Annealing)
+    searches = geometry.has_geodesics(points) and not isinstance(sample.sites, TabledSites)
+    if embedding and embedding.flat:
+        # A singular Cholesky mean is the minimum through a factor other than its own.
+        own = embedding.flat.project(weights @ embedding.observed).points
+        converged = converged & np.isclose(own, embedding.flat.canonical(own)).all(axis=1)
     for row in np.flatnonzero(converged):
         rivals = points
-        if searches and (geometry.contains(means[[row]])[0] and not geometry.trusted):
+        if (
+            searches
+            and geometry.contains(means[[row]])[0]
+            and not isinstance(geometry, KnownGeometry)
+        ):
             nearby = geometry.exps(0.02 * geometry.logs(points, means[row]), means[row])
             rivals = np.concatenate(
                 [points, nearby[np.isfinite(nearby.reshape(size, -1)).all(axis=1)]]
             )
         costs = geometry.pairwise(np.concatenate([means[[row]], rivals]), points) @ weights[row]
-        lowest = costs[0] <= costs[1:].min() + slack or not getattr(geometry, "faithful", True)
+        lowest = costs[0] <= costs[1:].min() + slack
         _require(lowest, f"The mean for the weights {weights[row].round(2)} is not the minimum.")

@@ -5,7 +5,7 @@ from sklearn.model_selection import LeaveOneOut, cross_val_score
 from sklearn.preprocessing import PolynomialFeatures
 
 import geofrechet as gf
-from geofrechet._estimators import bandwidth
+from geofrechet._tuning import bandwidth
 from tests.cases import LINE, MAIN
 
 KERNELS = {

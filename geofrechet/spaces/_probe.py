@@ -1,20 +1,17 @@
 """Trying a metric that we know nothing of."""
 
+from typing import Any
+
 import numpy as np
 
 from .._types import Array
-from ..spaces._geometry import Geometry
 
 
-def has_geodesics(geometry: Geometry, points: Array) -> bool:
+def probe_geodesics(geometry: Any, points: Array) -> bool:
     """Whether `exp` and `log` work, and go with `dist`, on a few pairs of the data.
 
     Raises `TypeError` if not even `dist` works, or if `exp` and `log` exist but crash.
     """
-    if geometry.trusted:
-        return True
-    if geometry.shape is None:
-        return False
     name = f"{type(geometry.space).__name__} under {type(geometry.space.metric).__name__}"
     base = points[0]
     different = (points != base).reshape(len(points), -1).any(axis=1)

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._mean import Sample, Tally
+from .._dependence.base import Dependence
+from .._sample import Sample
+from .._tally import Tally
 from .._types import Array
 from .._validation import as_floats
 from .._weights.local import LocalDesign
@@ -65,23 +67,25 @@ def _pooled_errors(design: LocalDesign, sample: Sample, rows: Array, tally: Tall
     pooled, errors, own = order[close], np.empty(len(rows)), np.zeros(len(x))
     starts = np.searchsorted(cells[close], np.arange(len(rows) + 1))
     for part, weights, widened in design.at(design.X[rows]).blocks(sample.geometry.size):
-        fits, (columns, values) = sample.locate(weights, tally), weights.compact()
+        fits, (columns, values) = sample.solve_sites(weights, tally), weights.compact()
         tally.widened += widened
         for k, cell in enumerate(np.arange(len(rows))[part]):
             members = pooled[starts[cell] : starts[cell + 1]]
             own[members], own[columns] = 0, values[k]
             squares = (
-                sample.gaps(fits[[k]], sample.sites[members])
+                sample.sites.squared_distances(fits[[k]], sample.sites.observed[members])
                 / np.maximum(1 - own[members], 0.1) ** 2
             )
             errors[cell] = np.average(squares, weights=design.sample_weight[members])
     return errors
 
 
-def search_bandwidth(design: LocalDesign, sample: Sample, grid: Array | None) -> LocalDesign:
+def search_bandwidth(
+    design: LocalDesign, sample: Sample, dependence: Dependence, grid: Array | None
+) -> LocalDesign:
     """The design at the best bandwidth, with every candidate's error in `scores`."""
     rows = scored_rows(design)
-    observed = sample.sites if len(rows) == len(sample.sites) else sample.sites[rows]
+    observed = None if len(rows) == len(design.X) else sample.sites.observed[rows]
     pooled = len(rows) < len(design.order) and len(design.model.columns) == 1
 
     def score(bandwidth: Array) -> tuple[float, bool]:
@@ -89,7 +93,7 @@ def search_bandwidth(design: LocalDesign, sample: Sample, grid: Array | None) ->
         if pooled:
             errors = _pooled_errors(candidate, sample, rows, tally)
         else:
-            errors = sample.errors(candidate.leave_one_out(rows), tally, observed)
+            errors = sample.errors(candidate.without(dependence.held_out(rows)), tally, observed)
         error = np.average(errors, weights=design.sample_weight[rows])
         return float(error) if np.isfinite(error) else np.inf, 2 * tally.widened > len(rows)
 
@@ -98,8 +102,8 @@ def search_bandwidth(design: LocalDesign, sample: Sample, grid: Array | None) ->
     candidates = list(default if grid is None else grid)
     scores = [score(bandwidth) for bandwidth in candidates]
     # Errors that differ by less than this are tied, and the smoothest fit wins.
-    some = sample.sites[rows[:: 1 + len(rows) // 16]]
-    noise = 1e-22 * sample.gaps(some[:1], some).max()
+    some = sample.sites.observed[rows[:: 1 + len(rows) // 16]]
+    noise = 1e-22 * sample.sites.squared_distances(some[:1], some).max()
 
     def best() -> int:
         errors = np.array([error for error, _ in scores])

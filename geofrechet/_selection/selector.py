@@ -4,19 +4,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.base import MetaEstimatorMixin
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._mean import Tally
+from .._estimators.fit import WeightedFit, require_weighted, seeded_clone
+from .._estimators.training import Training
 from .._predictors.tables import as_table, require_width
+from .._public import publish_late
 from .._storage import StoredEstimator
+from .._tally import Tally
 from .._types import Array
 from .._validation import check_choice, check_integer
-from .resampling import Refitter, require_weighted, seeded_clone, splits_of
 from .subsets import Criterion, Search
 
 
+@publish_late
 class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator):
     r"""Choose the predictors of a Fréchet regression. A categorical predictor counts as one.
 
@@ -58,8 +61,6 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
     array([ True, False,  True])
     """
 
-    __module__ = "geofrechet"  # it is loaded too late for `publish`
-
     def __init__(
         self,
         estimator: Any,
@@ -92,21 +93,19 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
         if self.estimator.formula is not None:
             raise ValueError("estimator has a formula, which fixes its columns. Leave it out.")
         recipe = seeded_clone(self.estimator, np.random.default_rng(0))
-        data = clone(recipe)
-        data._read(X, y, None)
-        count, matrix, tally = data.n_features_in_, data._predictors.matrix, Tally()
+        data = Training.read(recipe.space, X, y, None, None, recipe.solver)
+        count, tally = len(data.predictors.labels), Tally()
         most = (
             count if self.max_features is None else check_integer(self.max_features, "max_features")
         )
         criterion = Criterion(
-            Refitter(recipe, data._sample),
-            matrix,
-            np.repeat(np.arange(count), [len(c) for c in data._predictors.terms.values()]),
-            splits_of(self.cv, len(matrix), groups) if self.criterion == "cv" else None,
-            data._sample.variance(data._sample_weight, tally),
+            WeightedFit.without_predictors(recipe, data),
+            np.repeat(np.arange(count), [len(c) for c in data.predictors.terms.values()]),
+            data.dependence.folds(self.cv, groups) if self.criterion == "cv" else None,
+            data.sample.variance(data.sample_weight, tally),
         )
         search = Search(criterion, count, min(most, count), self.n_jobs, self.progress, tally)
-        fitted: dict[str, Any] = {}
+        fitted = data.described()
         if self.search == "friso":
             best, fitted["taus_"], fitted["path_"], fitted["tau_"] = search.friso()
         else:
@@ -120,9 +119,6 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
         self.__dict__ = {k: v for k, v in vars(self).items() if not k.endswith("_")} | fitted
         self.results_ = {"support": masks, "score": np.array(list(scores.values()))}
         self.support_, self.score_ = np.isin(np.arange(count), best), scores[best]
-        self.n_features_in_ = count
-        if hasattr(data, "feature_names_in_"):
-            self.feature_names_in_ = data.feature_names_in_
         return self
 
     def _get_support_mask(self) -> Array:

@@ -7,22 +7,24 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._blocks import row_blocks
-from .._estimators.coordinates import euclidean_coordinates
-from .._mean import Sample, Tally
 from .._numerics.newton import row_dots
 from .._numerics.simplex import simplex_step
 from .._predictors.coding import Predictors
+from .._sample import Sample
+from .._tally import Tally
 from .._types import Array
 from .._validation import as_vector, refuse_rows, require_same_length, warn
+from .._vectors import stand_ins
 from .._weights.rank import standardise
 from .._weights.storage import WindowWeights
-from ..solvers import Annealing, Medoid
+from ..solvers._sites import TabledSites
 from ..spaces._flat import FlatGeometry
 from ..spaces._recognise import geometry_of
 
 _MAX_ITER = 200
 _TOLERANCE = 1e-9  # of the objective, relative
 _NEWCOMERS = 8
+_NUDGE = 1e-4  # of a weight, in a central difference
 
 
 class _State(NamedTuple):
@@ -40,8 +42,8 @@ class _Problem:
         size, self.rows = len(rows), rows
         self.Z = standardise(X[rows], np.full(size, 1 / size)).scores / np.sqrt(size)
         self.sample, self.flat = sample, sample.flat or FlatGeometry(None)
-        self.curved = sample.flat is None and not isinstance(sample.solver, Medoid | Annealing)
-        self.y = sample.coordinates()[rows] if sample.flat else euclidean_coordinates(sample, rows)
+        self.curved = sample.flat is None and not isinstance(sample.sites, TabledSites)
+        self.y = sample.sites.embedded()[rows] if sample.flat else stand_ins(sample, rows)
         self.mean, self.usable = self.y.mean(axis=0), self.Z.any(axis=0)
         self.moments = self.Z.T @ (self.y - self.mean)
         self.noise = 1e-14 * self.flat.squared_norms(self.y - self.mean).sum()
@@ -59,8 +61,11 @@ class _Problem:
         state = _State(allowances, cost, support, ridge, derivative(residuals))
         if not self.curved:
             return state
-        sites = self.sample.sites[self.rows]
-        parts = (self.sample.gaps(self._fits(state, rows), sites[rows]) for rows in self._blocks())
+        sites = self.sample.sites.observed[self.rows]
+        parts = (
+            self.sample.sites.squared_distances(self._fits(state, rows), sites[rows])
+            for rows in self._blocks()
+        )
         return state._replace(cost=sum(part.sum() for part in parts))
 
     def _blocks(self) -> Iterator[slice]:
@@ -71,19 +76,20 @@ class _Problem:
         active = self.Z[:, state.support]
         weights = active[rows] @ state.ridge @ active.T + 1 / len(active)
         weights[np.arange(len(weights)), np.arange(rows.start, rows.stop)] += extra
-        return self.sample.locate(
-            WindowWeights(weights / (1 + extra), self.rows, len(self.sample.sites)), Tally()
+        return self.sample.solve_sites(
+            WindowWeights(weights / (1 + extra), self.rows, len(self.sample.points)), Tally()
         )
 
     def _curved_gradient(self, state: _State, remainders: Array) -> Array:
         # By the symmetry of the Hessian, weight j changes the error of fit i as weight i changes
         # its distance from response j. So two more solves give all the derivatives.
-        gradient, sites = np.zeros(remainders.shape[1]), self.sample.sites[self.rows]
+        gradient, sites = np.zeros(remainders.shape[1]), self.sample.sites.observed[self.rows]
         for rows in self._blocks():
             up, down = (
-                self.sample.all_gaps(self._fits(state, rows, e), sites) for e in (1e-4, -1e-4)
+                self.sample.sites.pairwise(self._fits(state, rows, e), sites)
+                for e in (_NUDGE, -_NUDGE)
             )
-            gradient += (remainders[rows] * ((up - down) @ remainders)).sum(axis=0) / 2e-4
+            gradient += (remainders[rows] * ((up - down) @ remainders)).sum(axis=0) / (2 * _NUDGE)
         return gradient
 
     def step(self, state: _State) -> tuple[Array, float]:
@@ -183,5 +189,5 @@ def friso_path(space: Any, X: Any, y: Any, taus: Any) -> Array:
     require_same_length(X=len(matrix), y=len(points))
     refuse_rows(totals < 0, "taus", "is negative", "Use 0 or more.", "value")
     path, order = np.empty((len(totals), matrix.shape[1])), np.argsort(totals)
-    path[order] = list(follow_path(matrix, Sample(geometry, points, "auto"), totals[order]))
+    path[order] = list(follow_path(matrix, Sample(geometry, points), totals[order]))
     return path

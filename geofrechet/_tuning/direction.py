@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from .._dependence.base import HeldOut
 from .._numerics.newton import row_dots
 from .._types import Array
+from .._weights.design import LazyWeights
 from .._weights.index import IndexDesign
 
 _RANDOM_STARTS = 40
@@ -14,25 +16,25 @@ _MOST_STEPS = 40
 class DirectionSearch:
     """`scores` are uncorrelated predictors of variance 1, so every unit index has variance 1."""
 
-    def __init__(self, scores: Array, targets: Array, weights: Array) -> None:
+    def __init__(self, scores: Array, targets: Array, weights: Array, held_out: HeldOut) -> None:
+        self.held_out = held_out
         self.scores, self.shares = scores, weights / weights.sum()
         self.targets = targets - self.shares @ targets
 
-    def _design(self, direction: Array, bandwidth: float) -> IndexDesign:
-        return IndexDesign(self.scores, self.shares, direction, np.array([bandwidth]))
+    def _weights(self, direction: Array, bandwidth: float) -> LazyWeights:
+        design = IndexDesign(self.scores, self.shares, direction, np.array([bandwidth]))
+        return design.without(self.held_out)
 
     def error(self, direction: Array, bandwidth: float) -> float:
-        misses = self.targets - self._design(direction, bandwidth).leave_one_out().times(
-            self.targets
-        )
+        misses = self.targets - self._weights(direction, bandwidth).times(self.targets)
         return float(self.shares @ row_dots(misses, misses))
 
     def _step(self, direction: Array, bandwidth: float) -> Array:
         """Gauss-Newton: a fit moves by its slope times the row's offset from its neighbours."""
-        plan, width = self._design(direction, bandwidth).leave_one_out(), self.targets.shape[1]
-        smooth = plan.times(np.hstack([self.targets, self.scores]))
+        lazy, width = self._weights(direction, bandwidth), self.targets.shape[1]
+        smooth = lazy.times(np.hstack([self.targets, self.scores]))
         fits, offsets = smooth[:, :width], self.scores - smooth[:, width:]
-        ahead = plan._replace(X=self.scores + 1e-3 * bandwidth * direction).times(self.targets)
+        ahead = lazy._replace(X=self.scores + 1e-3 * bandwidth * direction).times(self.targets)
         slopes = (ahead - fits) / (1e-3 * bandwidth)
         # A window that the shift alone widened gives a jump, not a slope.
         sizes = row_dots(slopes, slopes)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._mean import Tally
+from .._estimators.fit import WeightedFit
 from .._parallel import run_tasks
-from .._scores import adjusted, r_squared
+from .._scores import adjusted
+from .._tally import Tally
 from .._types import Array
 from .friso import follow_path
-from .resampling import Refitter, degrees_of_freedom
 
 MOST_SUBSETS = 50_000
 _TAUS = np.geomspace(0.01, 300, 46)
@@ -25,26 +25,25 @@ Subset = tuple[int, ...]
 class Criterion:
     """The score of a subset of the predictors; higher is better."""
 
-    refitter: Refitter
-    X: Array
+    fit: WeightedFit
     owners: Array  # the predictor that each column of X codes
     splits: list[tuple[Array, Array]] | None
     variance: float
 
     def __call__(self, subset: Subset, tally: Tally) -> float:
-        refitter, size = self.refitter, len(self.X)
+        sample, size = self.fit.sample, len(self.fit.data.X)
         columns = (self.owners[:, None] == subset).any(axis=1)
         if self.splits is None:
-            design = refitter.design(self.X, columns)
-            error = refitter.residuals(design, tally).mean()
-            r2 = r_squared(error, self.variance, refitter.sample, design.sample_weight)
-            score = adjusted(r2, size, degrees_of_freedom(design))
+            fit = self.fit.refit(columns)
+            score = adjusted(fit.r2(tally, self.variance), size, fit.design.degrees_of_freedom())
             return -np.inf if np.isnan(score) else score
         errors = []
         for train, test in self.splits:
-            design = refitter.design(self.X, columns, 1.0 * np.bincount(train, minlength=size))
-            plan, observed = design.at(design.X[test]), refitter.sample.sites[test]
-            errors.append(refitter.sample.errors(plan, tally, observed).mean())
+            weights = 1.0 * np.bincount(train, minlength=size)
+            design = self.fit.refit(columns, sample_weight=weights).design
+            errors.append(
+                sample.errors(design.at(design.X[test]), tally, sample.sites.observed[test]).mean()
+            )
         return -float(np.mean(errors))
 
     def beats(self, score: float, other: float) -> bool:
@@ -139,9 +138,9 @@ class Search:
 
 def _path(criterion: Criterion, most: int, rows: Array | None, length: int | None = None) -> Array:
     """Each predictor's allowances, until there are more than `most` of them."""
-    count, size = criterion.owners.max() + 1, len(criterion.X if rows is None else rows)
+    count, size = criterion.owners.max() + 1, len(criterion.fit.data.X if rows is None else rows)
     path: list[Array] = []
-    for allowances in follow_path(criterion.X, criterion.refitter.sample, _TAUS[:length], rows):
+    for allowances in follow_path(criterion.fit.data.X, criterion.fit.sample, _TAUS[:length], rows):
         row = np.bincount(criterion.owners, allowances, minlength=count)
         # A refit on more columns than half the rows could not be scored fairly.
         if np.count_nonzero(row) > most or 2 * np.count_nonzero(allowances) > size:

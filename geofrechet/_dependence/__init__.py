@@ -1,0 +1,1 @@
+"""How rows relate: every draw, fold and variance that depends on it is made here."""

@@ -1,0 +1,63 @@
+"""From resampled values to p-values and critical values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._public import Public
+from .._types import Array
+
+_ROUNDING = 1e-9  # relative
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PermutationTestResult(Public):
+    r"""The outcome of a permutation test.
+
+    .. math:: p = \frac{1 + \#\{\text{permuted} \ge \text{observed}\}}{1 + \text{resamples}}
+
+    Attributes
+    ----------
+    statistic : float
+    pvalue : float
+    null_distribution : ndarray of shape (n_resamples,)
+
+    Examples
+    --------
+    >>> result = permutation_test(FrechetRegression(Euclidean(1)), [0, 1], [0, 1], n_resamples=9)
+    >>> result.pvalue, result.null_distribution.shape
+    (1.0, (9,))
+    """
+
+    statistic: float
+    pvalue: float
+    null_distribution: Array
+
+
+def pvalue_of(statistic: float, null: Array) -> float:
+    """Values that only rounding tells apart are ties."""
+    threshold = (
+        statistic - _ROUNDING * (0.01 + abs(statistic)) if np.isfinite(statistic) else statistic
+    )
+    return (1 + int(np.count_nonzero(~(null < threshold)))) / (1 + len(null))
+
+
+def result_of(statistic: float, null: Array) -> PermutationTestResult:
+    pvalue = pvalue_of(statistic, null)
+    return PermutationTestResult(statistic=statistic, pvalue=pvalue, null_distribution=null)
+
+
+def conservative_rank(count: int, level: float) -> int:
+    """`⌈(count + 1) · level⌉`, where rounding cannot push a whole number up."""
+    return max(int(np.ceil((count + 1) * level - _ROUNDING)), 1)
+
+
+def resample_quantile(values: Array, level: float) -> Array:
+    """The order statistic of each column that one more value stays under with chance `level`."""
+    rank = conservative_rank(len(values), level)
+    if rank > len(values):
+        raise ValueError(
+            f"n_resamples={len(values)} is too few for confidence_level={level}. "
+            f"Use at least {int(np.ceil(level / (1 - level) - _ROUNDING))}."
+        )
+    return np.asarray(np.sort(values, axis=0)[rank - 1])

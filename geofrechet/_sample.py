@@ -1,0 +1,110 @@
+"""The driver, where weights meet responses a block at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from ._blocks import row_blocks
+from ._result import MeanResult, empty_result, put
+from ._tally import Tally
+from ._types import Array
+from ._validation import check_weights, refuse_rows
+from ._weights.design import LazyWeights
+from ._weights.storage import Weights, weights_of
+from .solvers._base import Solver, unfitted
+from .solvers._choose import choose_solver
+from .solvers._rescue import solve_safely
+from .solvers._sites import sites_of
+from .spaces._geometry import Geometry
+from .spaces._recognise import geometry_of
+
+
+class Sample:
+    """Checked responses with their fitted solver. Errors are measured between its `sites`."""
+
+    def __init__(self, geometry: Geometry, points: Array, solver: Any = "auto") -> None:
+        self.geometry, self.points = geometry, points
+        self.solver = choose_solver(solver, geometry, points)
+        self.request = unfitted(solver) if isinstance(solver, Solver) else solver
+        self.solver.fit(geometry.space, points)
+        self.sites = sites_of(self.solver, geometry, points)
+        self.flat = self.sites.flat
+
+    def solve(self, weights: Weights) -> MeanResult:
+        return solve_safely(self.solver, self.geometry, self.points, weights)
+
+    def solve_sites(self, weights: Weights, tally: Tally) -> Array:
+        found = self.sites.solve(weights)
+        tally.count(found.converged)
+        return found.points
+
+    def predict(self, lazy: LazyWeights, tally: Tally) -> MeanResult:
+        result = empty_result(len(lazy.X), self.points)
+        for rows, weights, widened in lazy.blocks(self.geometry.size):
+            put(result, rows, self.solve(weights))
+            tally.widened += widened
+        tally.count(result.converged)
+        if result.points.dtype != object and not np.isfinite(result.points.sum()):
+            lost = ~np.isfinite(result.points.reshape(len(lazy.X), -1)).all(axis=1)
+            refuse_rows(lost, "X", "has no finite prediction", "Predict nearer to the data.")
+        return result
+
+    def errors(self, lazy: LazyWeights, tally: Tally, observed: Array | None = None) -> Array:
+        """Each fit's squared distance from its site in `observed`, by default the sample's own."""
+        observed = self.sites.observed if observed is None else observed
+        squares = np.empty(len(lazy.X))
+        for rows, weights, widened in lazy.blocks(self.geometry.size):
+            fits = self.solve_sites(weights, tally)
+            squares[rows] = self.sites.squared_distances(fits, observed[rows])
+            tally.widened += widened
+        return squares
+
+    def mean(self, sample_weight: Array, tally: Tally) -> Array:
+        """The Fréchet mean, as a stack of one point."""
+        result = self.solve(weights_of(sample_weight))
+        tally.count(result.converged)
+        return result.points
+
+    def squares_around(self, site: Array) -> Array:
+        """Each response's squared distance from a stack of one site."""
+        sites, blocks = self.sites, row_blocks(len(self.points), self.geometry.size)
+        return np.concatenate([sites.squared_distances(site, sites.observed[r]) for r in blocks])
+
+    def variance(self, sample_weight: Array, tally: Tally) -> float:
+        squares = self.squares_around(self.solve_sites(weights_of(sample_weight), tally))
+        return float(np.average(squares, weights=sample_weight))
+
+
+def is_scalar_response(geometry: Geometry, y: Any) -> bool:
+    """Whether `y` came as `(n,)` for points of shape `(1,)`, so that answers go back that way."""
+    return geometry.shape == (1,) and np.asarray(y).ndim == 1
+
+
+def frechet_mean(space: Any, y: Any, *, weights: Any = None, solver: Any = "auto") -> Any:
+    r"""The weighted Fréchet mean.
+
+    .. math:: \operatorname*{arg\,min}_\omega \sum_j w_j \, d^2(y_j, \omega)
+
+    Parameters
+    ----------
+    space : geomstats space or MetricSpace
+    y : array_like of shape ``(n, *space.shape)``
+    weights : array_like of shape (n,), optional
+        They may be negative, but their sum is positive.
+    solver : "auto", "trust-regions" or Solver
+
+    Returns
+    -------
+    ndarray of shape ``space.shape``
+
+    Examples
+    --------
+    >>> frechet_mean(Wasserstein1D(2), [[0, 2], [1, 1.5]], weights=[-2, 3])
+    array([1.75, 1.75])
+    """
+    geometry, tally = geometry_of(space), Tally()
+    points = geometry.check(y)
+    masses = check_weights(weights, len(points), "weights", signed=True)
+    mean = Sample(geometry, points, solver).mean(masses, tally)[0]
+    tally.report()
+    return mean[0] if is_scalar_response(geometry, y) else mean

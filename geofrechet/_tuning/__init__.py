@@ -1,0 +1,1 @@
+"""Choices that need both the predictors and the responses: bandwidths and directions."""
