@@ -1,0 +1,74 @@
+"""Tables of any library as pandas tables, which are all that the rest of the package reads."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_NOT_FOREIGN = (pd.DataFrame, pd.Series, pd.Index, list, tuple, dict, str, int, float, type(None))
+
+
+def as_pandas(value: Any) -> Any:
+    """A table or column of another library as a DataFrame or Series; anything else as it is.
+
+    Levels, dates, time zones and durations keep their types, nulls are missing values, and a
+    cell of a list column is an array. A lazy table is collected.
+    """
+    if isinstance(value, np.ndarray):
+        return _from_records(value) if value.dtype.names and value.ndim == 1 else value
+    if isinstance(value, _NOT_FOREIGN):
+        return value
+    if _is_arrow(value):
+        return value.to_pandas(date_as_object=False)
+    import narwhals.stable.v1 as nw
+
+    table = nw.from_native(value, pass_through=True, allow_series=True)
+    if isinstance(table, nw.LazyFrame):
+        return as_pandas(table.collect().to_native())
+    if not isinstance(table, nw.DataFrame | nw.Series):
+        return value
+    if not table.implementation.is_polars():
+        return table.to_pandas()
+    # polars' own conversion needs pyarrow.
+    if isinstance(table, nw.Series):
+        return _from_polars(table.to_native())
+    columns = {column.name: _from_polars(column) for column in table.to_native().get_columns()}
+    return pd.DataFrame(columns, index=range(len(table)))
+
+
+def _is_arrow(value: Any) -> bool:
+    """Whether it is an Arrow table or column. narwhals takes neither batches nor plain arrays."""
+    arrow = sys.modules.get("pyarrow")
+    return arrow is not None and isinstance(
+        value, arrow.Table | arrow.RecordBatch | arrow.ChunkedArray | arrow.Array
+    )
+
+
+def _from_records(records: Any) -> pd.DataFrame:
+    """A structured array, in which a field may be masked or hold an array for each row."""
+    fields = {name: records[name] for name in records.dtype.names}
+    return pd.DataFrame({name: v if v.ndim == 1 else list(v) for name, v in fields.items()})
+
+
+def _from_polars(column: Any) -> pd.Series:
+    polars, dtype, name = sys.modules["polars"], column.dtype, column.name or None
+    if dtype == polars.Enum:
+        levels = dtype.categories.to_list()
+        return pd.Series(pd.Categorical(column.to_list(), levels, ordered=True), name=name)
+    if dtype == polars.Categorical:
+        # Its levels are shared with other columns, in the order in which any of them met them.
+        return pd.Series(pd.Categorical(column.to_list()), name=name)
+    if dtype == polars.Datetime and dtype.time_zone:
+        in_utc = pd.Series(column.to_numpy(), name=name).dt.tz_localize("UTC")
+        return in_utc.dt.tz_convert(dtype.time_zone)
+    if dtype in (polars.List, polars.Array):
+        cells = np.empty(len(column), object)
+        for row, cell in enumerate(column):
+            cells[row] = None if cell is None else cell.to_numpy()
+        return pd.Series(cells, name=name)
+    if dtype == polars.Struct:
+        return pd.Series(column.to_list(), dtype=object, name=name)
+    if dtype == polars.Decimal or str(dtype).endswith("Int128"):
+        column = column.cast(polars.Float64)
+    return pd.Series(column.to_numpy(), name=name, copy=True)
