@@ -66,7 +66,7 @@ def frechet_r2_score(
     >>> frechet_r2_score(Euclidean(1), [0, 2], [0.5, 1.5])
     0.75
     """
-    geometry = geometry_of(space)
+    geometry = geometry_of(space).labelled_by(y_true, "y_true")
     true, fitted = geometry.check(y_true, "y_true"), geometry.check_fitted(y_pred, "y_pred")
     require_same_length(y_true=len(true), y_pred=len(fitted))
     weights = check_weights(sample_weight, len(true), "sample_weight")

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from ._blocks import row_blocks
+from ._frames import as_pandas
 from ._types import Array, Floats, Seed
 
 
@@ -53,12 +54,12 @@ def as_floats(values: Any, name: str) -> Floats:
     """Convert to float64, with NaN for missing values. The result may be the input itself."""
     if sparse.issparse(values):
         raise TypeError(f"{name} is sparse, which is not supported. Convert it with .toarray().")
-    if isinstance(values, np.ma.MaskedArray):
-        return np.asarray(np.ma.filled(values.astype(float), np.nan))
+    values = _unmasked(as_pandas(values))
     try:
         array = np.asarray(values)
         if array.dtype == object and array.ndim == 1 and len(array) and np.ndim(array[0]):
-            array = np.asarray(list(array))
+            values = _unmasked(list(array))
+            array = np.asarray(values)
     except ValueError:
         shapes = [np.shape(np.asarray(row, dtype=object)) for row in values]
         row = next((i for i, shape in enumerate(shapes) if shape != shapes[0]), 0)
@@ -76,6 +77,17 @@ def as_floats(values: Any, name: str) -> Floats:
         return array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold numbers only ({error}). Convert it first.") from None
+
+
+def _unmasked(values: Any) -> Any:
+    """With NaN for masked entries at any depth, where `np.asarray` would expose the fill value."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(float), np.nan)
+    if isinstance(values, list | tuple):
+        kinds = set(map(type, values))
+        if any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in kinds):
+            return [_unmasked(value) for value in values]
+    return values
 
 
 def require_finite(values: Array, name: str) -> None:

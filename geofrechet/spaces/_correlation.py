@@ -36,6 +36,8 @@ class CorrelationMatrices(Space):
             [0.5, 1. ]]])
     """
 
+    _is_symmetric = True
+
     def __init__(self, n: int) -> None:
         self.n = check_integer(n, "n", 2)
         super().__init__(self.n * (self.n - 1) // 2, Matrices(self.n, self.n, equip=False))

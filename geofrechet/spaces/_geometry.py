@@ -5,22 +5,40 @@ space and metric; `_recognise.py` decides which one a space gets.
 """
 
 import contextlib
+import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelationMatrices
+from geomstats.geometry.rank_k_psd_matrices import RankKPSDMatrices
+from geomstats.geometry.skew_symmetric_matrices import SkewSymmetricMatrices
+from geomstats.geometry.spd_matrices import SPDMatrices
+from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 
 from .._blocks import row_blocks
 from .._result import MeanResult
 from .._types import ROUNDING, Array
 from .._validation import as_floats, refuse_rows, require_finite
 from ._chart import Chart, TangentChart
+from ._labels import Labels
 from ._probe import probe_geodesics
+from ._tables import Layout
+
+Self = TypeVar("Self", bound="Geometry")
 
 # Some of geomstats' methods insist on a tolerance this tight.
 _STRICT = 1e-13
 # How far, relative to its entries, many steps along `exp` may carry a point off the space.
 _DRIFT = 1e-8
+# geomstats' spaces whose rows and columns run over the same things.
+_TABLES_OF_PAIRS = (
+    FullRankCorrelationMatrices,
+    RankKPSDMatrices,
+    SkewSymmetricMatrices,
+    SPDMatrices,
+    SymmetricMatrices,
+)
 
 
 class Parametrisation(NamedTuple):
@@ -67,11 +85,29 @@ class Geometry:
     # For trust regions on a set with a boundary. It takes points and their weights.
     parametrise: Callable[[Array, Array], Parametrisation] | None = None
     landscape = Landscape()
+    # `check` puts labelled input in their order. Without any, it follows the first response.
+    labels: Labels | None = None
 
     def __init__(self, space: Any) -> None:
         self.space = space
         self.shape = getattr(space, "shape", None)
         self.size = int(np.prod(self.shape or ()))
+
+    @property
+    def layout_of_labels(self) -> Layout:
+        symmetric = getattr(self.space, "_is_symmetric", isinstance(self.space, _TABLES_OF_PAIRS))
+        return Layout(self.shape or (), symmetric, getattr(self.space, "_is_sorted", False))
+
+    def labelled_by(self: Self, y: Any, name: str = "y") -> Self:
+        """This geometry with the labels of the first response that has any."""
+        return self.with_labels(self.layout_of_labels.labels_of(y, name))
+
+    def with_labels(self: Self, labels: Labels | None) -> Self:
+        if labels == self.labels:
+            return self
+        twin = copy.copy(self)
+        twin.labels = labels
+        return twin
 
     def check(self, values: Any, name: str = "y") -> Array:
         """The rows of `values` as points, with rounding mended. The input is never changed."""
@@ -84,6 +120,7 @@ class Geometry:
     def as_points(self, values: Any, name: str) -> Array:
         if values is None:
             raise ValueError(f"This fit requires {name} to be passed, but the target y is None.")
+        values = self.layout_of_labels.aligned(values, self.labels, name)
         points, shape = as_floats(values, name), self.shape or ()
         if shape == (1,) and points.ndim == 1:
             points = points[:, None]

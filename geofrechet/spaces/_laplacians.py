@@ -37,6 +37,8 @@ class GraphLaplacians(Space):
             [-3.,  3.]]])
     """
 
+    _is_symmetric = True
+
     def __init__(self, n: int, *, max_weight: float = np.inf) -> None:
         self.n = check_integer(n, "n", 2)
         self.max_weight = np.inf if max_weight == np.inf else check_number(max_weight, "max_weight")

@@ -142,7 +142,7 @@ class Cholesky(FullRank, FlatGeometry):
         return self.embed(self.unembed(coordinates)[0])
 
     def check_fitted(self, values: Any, name: str) -> Array:
-        return Semidefinite(self.space).check(values, name)
+        return Semidefinite(self.space).with_labels(self.labels).check(values, name)
 
     def embed(self, points: Array) -> Array:
         return super().embed(matrices.semidefinite_cholesky(points))

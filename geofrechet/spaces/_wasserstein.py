@@ -44,6 +44,8 @@ class Wasserstein1D(Space):
            [5., 5., 5., 5.]])
     """
 
+    _is_sorted = True
+
     def __init__(self, levels: Any = 100, *, support: tuple[float, float] = (-np.inf, np.inf)):
         self.levels, self.support = _check_levels(levels), _check_support(support)
         super().__init__(len(self.levels), Euclidean(len(self.levels), equip=False))
