@@ -4,7 +4,6 @@ import numpy as np
 
 from ._blocks import row_blocks
 from ._sample import Sample
-from ._tally import Tally
 from ._types import Array
 from .spaces._chart import Chart
 from .spaces._charts import FlatChart
@@ -42,13 +41,10 @@ def gram_matrix(sample: Sample, sample_weight: Array) -> Array:
 
 def stand_ins(sample: Sample, rows: Array) -> Array:
     """Euclidean coordinates of some responses, for searches over the predictors."""
-    if sample.flat is not None:
-        coordinates: Array = sample.sites.embedded()[rows] * np.sqrt(sample.flat.cells)
-    elif sample.geometry.has_geodesics(sample.points):
-        mean = sample.mean(np.bincount(rows, minlength=len(sample.points)), Tally())[0]
-        coordinates = logs_in(sample.geometry.chart(mean), sample)[rows]
-    else:
+    if sample.flat is None:
+        # A chart would be true only around its base, and the search must serve all the data.
         return _classical_scaling(sample, sample.sites.observed[rows])
+    coordinates: Array = sample.sites.embedded()[rows] * np.sqrt(sample.flat.cells)
     if coordinates.shape[1] < 8:
         return coordinates
     # Work grows with the columns, and responses often span far fewer dimensions than they have.

@@ -1,60 +1,42 @@
 """What every kind of dependence between rows offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._types import Array, Rows
+from .._types import Array
+from .._validation import require_same_length
+from .held_out import HeldOut
 
 
-@dataclass(frozen=True)
-class HeldOut:
-    """For each of some training rows, the rows that its fit must do without."""
-
-    rows: Array
-
-    def __getitem__(self, fits: Rows) -> "HeldOut":
-        return HeldOut(self.rows[fits])
-
-    def within(self, rows: Array) -> "HeldOut":
-        """For every row of a sample made of these rows alone."""
-        return HeldOut(np.arange(len(rows)))
-
-    def among(self, columns: Array) -> Array:
-        """`(m, k)`: whether each fit holds out each of the training rows `columns`."""
-        return np.asarray(self.rows[:, None] == columns)
-
-
-@dataclass(frozen=True)
 class Dependence(ABC):
     size: int
+    # The argument that declared it, which is None for independent rows.
+    argument: str | None = None
+    n_clusters: int | None = None
 
     @abstractmethod
-    def permutation(self, rng: np.random.Generator) -> Array:
-        """An order of the rows that is as likely as their own."""
+    def export(self) -> dict[str, Array]:
+        """The arguments of `dependence_of` that make it again."""
 
     @abstractmethod
-    def bootstrap(self, rng: np.random.Generator) -> Array:
-        """The rows of a resample, with repeats."""
-
-    @abstractmethod
-    def multipliers(self, rng: np.random.Generator) -> Array:
-        """A factor for each row's residual in a wild bootstrap."""
+    def restricted(self, rows: Array) -> "Dependence": ...
 
     @abstractmethod
     def held_out(self, rows: Array | None = None) -> HeldOut:
         """What to leave out with each of `rows`, by default all."""
 
     @abstractmethod
-    def split(self, count: int, rng: np.random.Generator) -> Array:
-        """Flags on `count` random rows, which the others tell nothing about."""
+    def bootstrap(self, rng: np.random.Generator) -> Array:
+        """The rows of a resample, with repeats."""
 
-    @abstractmethod
     def folds(self, cv: Any, groups: Any = None) -> list[tuple[Array, Array]]:
-        """The training and test rows of each fold."""
+        """The training and test rows of each fold. A count of folds keeps `groups` whole."""
+        from sklearn.model_selection import GroupKFold, check_cv
 
-    @abstractmethod
-    def variance(self, weights: Array, residuals: Array) -> Array:
-        """`(m, d)`: of `weights @ noise`, from `(n, d)` residuals."""
+        if groups is not None:
+            require_same_length(X=self.size, groups=len(groups))
+            cv = GroupKFold(cv or 5) if cv is None or isinstance(cv, int | np.integer) else cv
+        rows = np.arange(self.size)
+        return [(rows[train], rows[test]) for train, test in check_cv(cv).split(rows, None, groups)]

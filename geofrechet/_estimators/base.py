@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._blocks import row_blocks
+from .._predictors.coding import Predictors
 from .._result import MeanResult
 from .._sample import Sample
 from .._scores import r_squared
@@ -17,7 +17,7 @@ from .._types import Array
 from .._validation import DegenerateDesignWarning, check_weights, require_same_length, warn
 from .._weights.design import Design
 from ..solvers._base import Solver, unfitted
-from .training import Training
+from .training import RowOptions, Training
 
 Self = TypeVar("Self", bound="SpaceRegressor")
 
@@ -27,6 +27,7 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
 
     _training: Training
     _design: Design
+    response_labels_: Array
     space: Any
     solver: Any = "auto"
     formula: str | None = None
@@ -34,7 +35,15 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_training")
 
-    def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self: Self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        clusters: Any = None,
+        time: Any = None,
+    ) -> Self:
         """Fit the regression.
 
         Parameters
@@ -43,7 +52,13 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
             Text, categorical and Boolean columns become indicators, and dates become days.
         y : array_like of shape ``(n, *space.shape)``
         sample_weight : array_like of shape (n,), optional
-            Weight 2 is the row twice, and weight 0 the row left out.
+            Weight 2 is the row twice, and weight 0 the row left out. By default all are 1.
+        clusters : array_like of shape (n,), optional
+            A label for each row, such as the person measured. Tuning and :meth:`loo_predict` then
+            hold out whole clusters.
+        time : array_like of shape (n,), optional
+            A number or date for each row of one series, in any order. Tuning and
+            :meth:`loo_predict` then hold out each row's neighbours with it.
 
         Returns
         -------
@@ -53,26 +68,25 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         twin = object.__new__(type(self))
         twin.__dict__.update({k: v for k, v in vars(self).items() if not k.endswith("_")})
         twin.space_ = copy.deepcopy(self.space)
-        data = Training.read(twin.space_, X, y, sample_weight, self.formula, self.solver)
+        rows = RowOptions(sample_weight, clusters, time)
+        data = Training.read(twin.space_, twin._read_predictors(X), y, self.solver, rows)
         twin.__dict__.update(data.described(), _training=data)
+        if labels := data.sample.geometry.labels:
+            twin.response_labels_ = labels.as_array()
         twin._fit()
-        twin._warn_of_surplus()
+        if hasattr(twin, "_design") and (note := data.surplus_note(twin._design)):
+            warn(note, DegenerateDesignWarning)
         self.__dict__ = twin.__dict__
         return self
 
+    def _read_predictors(self, X: Any) -> Predictors:
+        return Predictors(X, self.formula)
+
+    def _restore_predictors(self, stored: dict[str, Any]) -> Predictors:
+        return Predictors.restore(stored)
+
     def _fit(self) -> None:
         raise NotImplementedError
-
-    def _warn_of_surplus(self) -> None:
-        columns = self._design.surplus if hasattr(self, "_design") else range(0)
-        surplus = [self._training.predictors.names[column] for column in columns]
-        if surplus:
-            listed = ", ".join(map(repr, surplus[:10])) + (", ..." if len(surplus) > 10 else "")
-            warn(
-                f"X: {len(surplus)} columns are constant or collinear with earlier ones, and were "
-                f"left out: {listed}. Drop them; with more columns than rows, set alpha.",
-                DegenerateDesignWarning,
-            )
 
     def _coded(self, X: Any) -> Array:
         check_is_fitted(self)
@@ -106,7 +120,11 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         points = own.geometry.check(y)
         require_same_length(X=len(matrix), y=len(points))
         weights = check_weights(sample_weight, len(points), "sample_weight")
-        scored = own if _are_same(points, own.points) else Sample(own.geometry, points, own.request)
+        scored = (
+            own
+            if self._training.has_responses(points)
+            else Sample(own.geometry, points, own.request)
+        )
         sites = own.sites.observed if scored is own else own.sites.of(points)
         error = np.average(self._errors(matrix, sites, tally), weights=weights)
         r2 = r_squared(float(error), scored.variance(weights, tally), scored, weights)
@@ -125,7 +143,9 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         return {**self._training.export(), "design": self._export_design()}
 
     def _restore(self, stored: dict[str, Any]) -> None:
-        self._training = Training.restore(self.space_, stored)
+        self._training = Training.restore(
+            self.space_, self._restore_predictors(stored["X"]), stored
+        )
         self._restore_design(self._training, stored.get("design"))
 
     def _export_design(self) -> dict[str, Any] | None:
@@ -133,14 +153,6 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
 
     def _restore_design(self, data: Training, stored: Any) -> None:
         """Make `_design` again, without tuning."""
-
-
-def _are_same(a: Array, b: Array) -> bool:
-    if a.shape != b.shape:
-        return False
-    if a.dtype == object:
-        return all(p is q or (isinstance(p, str) and p == q) for p, q in zip(a, b))
-    return all(np.array_equal(a[rows], b[rows]) for rows in row_blocks(len(a), a[0].size))
 
 
 class WeightedRegressor(SpaceRegressor):
@@ -179,8 +191,9 @@ class WeightedRegressor(SpaceRegressor):
     def loo_predict(self) -> Array:
         """The fit at each training row without that row, of shape ``(n, *space.shape)``.
 
-        A chosen bandwidth or direction, and a formula's knots, stay as they are. A forest gives
-        its out-of-bag fits.
+        After a fit with `clusters` the row's whole cluster is left out, and with `time` its
+        neighbours. A chosen bandwidth or direction, and a formula's knots, stay as they are. A
+        forest gives its out-of-bag fits.
         """
         check_is_fitted(self)
         tally = Tally()

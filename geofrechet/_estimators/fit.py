@@ -11,7 +11,6 @@ from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 
 from .._blocks import row_blocks
-from .._dependence.base import Dependence
 from .._dependence.independent import Independent
 from .._scores import final_estimator, r_squared
 from .._tally import Tally
@@ -29,7 +28,7 @@ class Fit(ABC):
     """A model on its training rows, which can be fitted again on a resample of them."""
 
     space: Any
-    dependence: Dependence
+    dependence: Any
 
     @abstractmethod
     def coded(self, X: Any) -> Any:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 
 from .._types import Array, Seed
 from .._validation import as_generator, check_integer
@@ -23,8 +24,7 @@ class ForestFrechetRegression(WeightedRegressor):
         {\sum_k c_{tk} \, [X_k \in L_t(x)]}.
 
     On a flat space the trees split by Fréchet variance exactly. On any other they split by the
-    variance of tangent vectors at the mean, or with only a distance of its classical scaling.
-    :meth:`loo_predict` gives out-of-bag fits.
+    variance of coordinates from classical scaling. :meth:`loo_predict` gives out-of-bag fits.
 
     Parameters
     ----------
@@ -82,33 +82,39 @@ class ForestFrechetRegression(WeightedRegressor):
 
     def _make_design(self, data: Training, columns: Array) -> Design:
         from sklearn.ensemble import RandomForestRegressor
+        from sklearn.tree import DecisionTreeRegressor
 
         if check_integer(self.degree, "degree", 0) > 1:
             raise ValueError(f"degree must be 0 or 1; got {self.degree}.")
-        seed = self.random_state
+        count, seed = check_integer(self.n_estimators, "n_estimators"), self.random_state
         if seed is None or isinstance(seed, np.random.Generator):
             seed = int(as_generator(seed).integers(2**32))
-        forest = RandomForestRegressor(
-            self.n_estimators,
-            max_features=self.max_features,
-            min_samples_leaf=self.min_samples_leaf,
-            max_depth=self.max_depth,
-            n_jobs=self.n_jobs,
-            random_state=seed,
-        )
         X, sample_weight = data.X[:, columns], data.sample_weight
         rows = np.flatnonzero(sample_weight)
         targets = stand_ins(data.sample, rows)
         targets = (targets - _offset(targets)) / _scale(np.ptp(targets, axis=0).max())
         offset, scale = _offset(X[rows]), _scale(np.ptp(X[rows], axis=0))
-        forest.fit(
-            (X[rows] - offset) / scale,
-            targets[:, 0] if targets.shape[1] == 1 else targets,
-            None if (sample_weight[rows] == 1).all() else sample_weight[rows],
-        )
-        bags = np.zeros((len(forest), len(X)))
-        bags[:, rows] = _bags(forest, sample_weight[rows])
-        trees = Trees(*_nodes(forest), bags, offset, scale, forest.feature_importances_)
+        scaled, weights = (X[rows] - offset) / scale, sample_weight[rows]
+        targets = targets[:, 0] if targets.shape[1] == 1 else targets
+        names = "max_features", "min_samples_leaf", "max_depth"
+        options, bags = {name: getattr(self, name) for name in names}, np.zeros((count, len(X)))
+        if data.dependence.argument is None:
+            forest = RandomForestRegressor(count, n_jobs=self.n_jobs, random_state=seed, **options)
+            forest.fit(scaled, targets, None if (weights == 1).all() else weights)
+            bags[:, rows] = _bags(forest, weights)
+        else:
+            # Each tree draws whole clusters or runs, so that its out-of-bag rows are new to it.
+            rng, dependence = as_generator(seed), data.dependence.restricted(rows)
+            for bag in bags:
+                bag[rows] = weights * np.bincount(dependence.bootstrap(rng), minlength=len(rows))
+            forest = Parallel(self.n_jobs, prefer="threads")(
+                delayed(DecisionTreeRegressor(random_state=own, **options).fit)(
+                    scaled, targets, bag
+                )
+                for own, bag in zip(rng.integers(2**32, size=count).tolist(), bags[:, rows])
+            )
+        importances = np.mean([tree.feature_importances_ for tree in forest], axis=0)
+        trees = Trees(*_nodes(forest), bags, offset, scale, importances / (importances.sum() or 1))
         return LeafDesign(X, sample_weight, trees, self.degree)
 
     def _reweighted(self, design: Any, data: Training) -> Design:

@@ -1,18 +1,32 @@
 """The rows that an estimator was given, checked and coded."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._blocks import row_blocks
 from .._dependence.base import Dependence
-from .._dependence.independent import Independent
+from .._dependence.declared import dependence_of
 from .._predictors.coding import Predictors
 from .._sample import Sample, is_scalar_response
 from .._types import Array
 from .._validation import check_weights, require_same_length
+from .._weights.design import Design
 from ..spaces._geometry import Geometry
+from ..spaces._labels import Labels
 from ..spaces._recognise import geometry_of
+
+
+class RowOptions(NamedTuple):
+    """What a user says of the rows, unchecked."""
+
+    sample_weight: Any = None
+    clusters: Any = None
+    time: Any = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in self._asdict().items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -26,35 +40,63 @@ class Training:
 
     @classmethod
     def read(
-        cls, space: Any, X: Any, y: Any, sample_weight: Any, formula: str | None, solver: Any
+        cls, space: Any, predictors: Predictors, y: Any, solver: Any, rows: RowOptions
     ) -> "Training":
-        geometry = geometry_of(space)
-        predictors, points = Predictors(X, formula), geometry.check(y)
+        geometry = geometry_of(space).labelled_by(y)
+        points = geometry.check(y)
         require_same_length(X=len(predictors.matrix), y=len(points))
-        weights = check_weights(sample_weight, len(points), "sample_weight")
-        sample, is_scalar = (
-            _sample(geometry, points.copy(), solver),
-            is_scalar_response(geometry, y),
-        )
-        return cls(
-            predictors, predictors.matrix, sample, weights, Independent(len(points)), is_scalar
-        )
+        weights = check_weights(rows.sample_weight, len(points), "sample_weight")
+        dependence = dependence_of(weights > 0, rows.clusters, rows.time)
+        sample = _sample(geometry, points.copy(), solver)
+        is_scalar = is_scalar_response(geometry, y)
+        return cls(predictors, predictors.matrix, sample, weights, dependence, is_scalar)
 
     def export(self) -> dict[str, Any]:
+        labels = self.sample.geometry.labels
         return {
             "X": self.predictors.export(),
             "y": self.sample.points,
+            "labels": labels and labels.export(),
             "sample_weight": self.sample_weight,
             "is_scalar": self.is_scalar,
             "solver": self.sample.request,
+            **self.dependence.export(),
         }
 
     @classmethod
-    def restore(cls, space: Any, stored: dict[str, Any]) -> "Training":
-        predictors, weights = Predictors.restore(stored["X"]), stored["sample_weight"]
-        sample, rows = _sample(geometry_of(space), stored["y"], stored["solver"]), len(weights)
-        return cls(
-            predictors, predictors.matrix, sample, weights, Independent(rows), stored["is_scalar"]
+    def restore(cls, space: Any, predictors: Predictors, stored: dict[str, Any]) -> "Training":
+        geometry = geometry_of(space).with_labels(Labels.restore(stored.get("labels")))
+        sample = _sample(geometry, stored["y"], stored["solver"])
+        weights = stored["sample_weight"]
+        dependence = dependence_of(weights > 0, stored.get("clusters"), stored.get("time"))
+        return cls(predictors, predictors.matrix, sample, weights, dependence, stored["is_scalar"])
+
+    def restricted(self, rows: Array) -> "Training":
+        """Some of the rows, under the coding of all."""
+        return replace(
+            self,
+            X=self.X[rows],
+            sample=_sample(self.sample.geometry, self.sample.points[rows], self.sample.request),
+            sample_weight=self.sample_weight[rows],
+            dependence=self.dependence.restricted(rows),
+        )
+
+    def has_responses(self, points: Array) -> bool:
+        own = self.sample.points
+        if points.shape != own.shape:
+            return False
+        if own.dtype == object:
+            return all(map(_is_same_object, points, own))
+        return all(np.array_equal(points[r], own[r]) for r in row_blocks(len(own), own[0].size))
+
+    def surplus_note(self, design: Design) -> str | None:
+        names = [self.predictors.names[column] for column in design.surplus]
+        listed = ", ".join(map(repr, names[:10])) + (", ..." if len(names) > 10 else "")
+        return (
+            f"X: {len(names)} columns are constant or collinear with earlier ones, and were "
+            f"left out: {listed}. Drop them; with more columns than rows, set alpha."
+            if names
+            else None
         )
 
     def as_given(self, points: Array) -> Array:
@@ -66,6 +108,15 @@ class Training:
         named = self.predictors.named and all(isinstance(label, str) for label in labels)
         names = {"feature_names_in_": np.array(labels, dtype=object)} if named else {}
         return {"n_features_in_": len(labels), **names}
+
+
+def _is_same_object(a: Any, b: Any) -> bool:
+    if a is b or type(a) is not type(b):
+        return a is b
+    try:
+        return bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)
+    except (TypeError, ValueError):  # they have no one truth value
+        return False
 
 
 def _sample(geometry: Geometry, points: Array, solver: Any) -> Sample:

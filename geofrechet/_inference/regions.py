@@ -75,7 +75,7 @@ class _StudentisedBootstrap(_Bootstrap):
 
     def _variance(self, fit: WeightedFit, squares: Array) -> Array:
         weights = fit.design.at(self.queries).dense()[0]
-        return fit.dependence.variance(weights, np.sqrt(squares)[:, None])[:, 0]
+        return np.asarray(fit.dependence.variance(weights, np.sqrt(squares)[:, None])[:, 0])
 
     def _spread_of(self, refit: Any, rows: Array) -> Array:
         each = self.errors / np.maximum(np.bincount(rows, minlength=len(rows)), 1)

@@ -9,7 +9,8 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.fit import WeightedFit, require_weighted, seeded_clone
-from .._estimators.training import Training
+from .._estimators.training import RowOptions, Training
+from .._predictors.coding import Predictors
 from .._predictors.tables import as_table, require_width
 from .._public import publish_late
 from .._storage import StoredEstimator
@@ -93,7 +94,7 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
         if self.estimator.formula is not None:
             raise ValueError("estimator has a formula, which fixes its columns. Leave it out.")
         recipe = seeded_clone(self.estimator, np.random.default_rng(0))
-        data = Training.read(recipe.space, X, y, None, None, recipe.solver)
+        data = Training.read(recipe.space, Predictors(X), y, recipe.solver, RowOptions())
         count, tally = len(data.predictors.labels), Tally()
         most = (
             count if self.max_features is None else check_integer(self.max_features, "max_features")

@@ -87,6 +87,7 @@ def search_bandwidth(
     rows = scored_rows(design)
     observed = None if len(rows) == len(design.X) else sample.sites.observed[rows]
     pooled = len(rows) < len(design.order) and len(design.model.columns) == 1
+    pooled = pooled and dependence.held_out(rows).alone
 
     def score(bandwidth: Array) -> tuple[float, bool]:
         tally, candidate = Tally(), design.with_bandwidth(bandwidth)

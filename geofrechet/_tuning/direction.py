@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._dependence.base import HeldOut
+from .._dependence.held_out import HeldOut
 from .._numerics.newton import row_dots
 from .._types import Array
 from .._weights.design import LazyWeights

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._dependence.base import HeldOut
+from .._dependence.held_out import HeldOut
 from .._types import Array, Rows
 from .storage import Weights
 
@@ -47,6 +47,15 @@ class LazyWeights(NamedTuple):
         return weights, widened
 
 
+class ScoreBasis(NamedTuple):
+    """What a score test projects out, and the directions along which it looks, as columns."""
+
+    kept: Array
+    tested: Array
+    # A smoother's directions are as long as they are strong. Otherwise only their span counts.
+    graded: bool = False
+
+
 class Design(ABC):
     """Predictors with their sample weights, ready to give regression weights at any point.
 
@@ -85,6 +94,24 @@ class Design(ABC):
     def permutations(self) -> Callable[[Array], Weights] | None:
         """To speed up tests: from an order to the in-sample weights of `X[order]`."""
         return None
+
+    def pilots(self) -> list["Design"]:
+        """For score tests and balls: smoothers like this one that owe nothing to the responses.
+
+        There are none if the responses shaped more than its smoothness, as in a forest.
+        """
+        return []
+
+    def score_basis(self, tested: Array) -> ScoreBasis | None:
+        """For score tests of the flagged columns. By default it is found from the pilots."""
+        return None
+
+    def debiased(self) -> "Design":
+        """For bands: a design whose bias is small beside its noise."""
+        raise TypeError(
+            "debias=True serves local fits. A penalised fit's bias cannot be taken out; "
+            "leave debias out, or fit without the penalty."
+        )
 
     def slope_weights(self) -> Array:
         """For bands of slopes: `(p, n)`, each slope as a combination of the responses."""

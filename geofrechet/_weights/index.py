@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._dependence.base import HeldOut
+from .._dependence.held_out import HeldOut
 from .._types import Array
 from .design import Block, Design
 from .local import LocalDesign

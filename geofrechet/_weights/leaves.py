@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._blocks import row_blocks
-from .._dependence.base import HeldOut
+from .._dependence.held_out import HeldOut
 from .._types import EPSILON, Array
 from .design import Block, Design
 from .polynomial import polynomial_weights, whole_sample_model
@@ -74,7 +74,7 @@ class LeafDesign(Design):
 
     def _shared_leaves(self, X: Array, own: HeldOut | None) -> tuple[Weights, int]:
         leaves = self.trees.leaves(X)
-        votes = np.ones(leaves.shape, bool) if own is None else self.trees.bags[:, own.rows].T == 0
+        votes = np.ones(leaves.shape, bool) if own is None else self._unseen_by(own)
         row, tree = np.nonzero(votes)
         counts = votes.sum(axis=1)
         shape = len(X), self._members.shape[0]
@@ -88,6 +88,15 @@ class LeafDesign(Design):
                 others = self.remaining(own, index)
                 weights[[index]] = others[None] / others.sum()
         return SparseWeights(sparse.csr_array(weights)), len(unseen)
+
+    def _unseen_by(self, own: HeldOut) -> Array:
+        """`(m, trees)`: whether a tree drew none of the rows that a fit holds out."""
+        if own.alone:
+            return np.asarray(self.trees.bags[:, own.rows].T == 0)
+        unseen = np.empty((len(own.rows), len(self.trees.roots)), bool)
+        for fits, gone in own.sets():
+            unseen[fits] = ~self.trees.bags[:, gone].any(axis=1)
+        return unseen
 
     def _linear(self, kernel: Weights, X: Array) -> Weights:
         assert self.model is not None

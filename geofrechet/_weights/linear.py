@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._blocks import row_blocks
-from .._dependence.base import HeldOut
+from .._dependence.held_out import HeldOut
 from .._types import Array
-from .design import Block, Design
+from .design import Block, Design, ScoreBasis
 from .rank import FULL_LEVERAGE, span, standardise
-from .storage import LowRankWeights, Projector
+from .storage import LowRankWeights, PartialWeights, Projector
 
 
 class LinearDesign(Design):
@@ -42,9 +42,21 @@ class LinearDesign(Design):
         return LinearDesign(self.X, sample_weight, self.alpha)
 
     def degrees_of_freedom(self) -> float:
-        return self.rank
+        trace = np.einsum("ik,ki->", self._left(self.X), self.projector.matrix)
+        return float(trace - 1) if self.alpha else self.rank
 
-    def permutations(self) -> Callable[[Array], LowRankWeights]:
+    def pilots(self) -> list[Design]:
+        return [self]
+
+    def score_basis(self, tested: Array) -> ScoreBasis | None:
+        return None if self.alpha else ScoreBasis(self.X[:, ~tested], self.X[:, tested])
+
+    def debiased(self) -> Design:
+        return super().debiased() if self.alpha else self
+
+    def permutations(self) -> Callable[[Array], LowRankWeights] | None:
+        if np.ptp(self.sample_weight):  # they stay with the responses
+            return None
         return functools.partial(_permuted, self._left(self.X), self.projector.matrix)
 
     def slope_weights(self) -> Array:
@@ -57,6 +69,9 @@ class LinearDesign(Design):
         return left
 
     def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
+        if held_out is not None and not held_out.alone:
+            yield from self._without_sets(X, held_out, width)
+            return
         for rows in row_blocks(len(X), max(width, X.shape[1]), at_least=16):
             left = self._left(X[rows])
             if held_out is None:
@@ -76,6 +91,20 @@ class LinearDesign(Design):
         for k in np.flatnonzero(~usual):
             refit = self.reweighted(self.remaining(held_out, k))
             yield Block(rows[[k]], LowRankWeights(refit._left(self.X[own[[k]]]), refit.projector))
+
+    def _without_sets(self, X: Array, held_out: HeldOut, width: int) -> Iterator[Block]:
+        roots = np.sqrt(self.projector.matrix[0])
+        for fits, gone in held_out.sets():
+            lost = self._left(self.X[gone]) * roots[gone, None]
+            _, values, axes = np.linalg.svd(lost, full_matrices=False)
+            if values[0] ** 2 < FULL_LEVERAGE:
+                left, right = self._left(X[fits]), self.projector
+                left += (left @ axes.T * (values**2 / (1 - values**2))) @ axes
+            else:
+                refit = self.reweighted(self.remaining(held_out, fits[0]))
+                left, right = refit._left(X[fits]), refit.projector
+            for rows in row_blocks(len(fits), max(width, X.shape[1]), at_least=16):
+                yield Block(fits[rows], PartialWeights(left[rows], right, gone))
 
 
 def _permuted(left: Array, right: Array, order: Array) -> LowRankWeights:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._blocks import block_size
-from .._dependence.base import HeldOut
+from .._dependence.held_out import HeldOut
 from .._types import EPSILON, Array
 from .design import Block, Design
 from .kernels import GAUSSIAN_DEPTH, kernel_weights
@@ -56,6 +56,15 @@ class LocalDesign(Design):
     def reweighted(self, sample_weight: Array) -> "LocalDesign":
         return self.restore(self.X, sample_weight, self.export())
 
+    def pilots(self) -> list[Design]:
+        if self.scores is None:
+            return [self]
+        spread = np.where(self.model.spread > 0, self.model.spread, 1)
+        return [self.with_bandwidth(width * spread) for width in (0.3, 1, 4)]
+
+    def debiased(self) -> Design:
+        return self.restore(self.X, self.sample_weight, self.export() | {"degree": self.degree + 1})
+
     def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
         queries, rows = X[:, self.model.columns], np.arange(len(X))
         if queries.shape[1]:
@@ -66,7 +75,7 @@ class LocalDesign(Design):
                 refit = self.reweighted(self.remaining(held_out, row))
                 yield next(refit.blocks(X[[row]], None, width))._replace(rows=np.array([row]))
             rows = rows[~pivotal]
-        own = None if held_out is None else self._position[held_out.rows]
+        own = held_out
         bandwidths = np.tile(self.bandwidth[self.model.columns], (len(X), 1))
 
         sparse_rows = []
@@ -83,7 +92,7 @@ class LocalDesign(Design):
             for part, weights, _ in self._attempt(rows, queries, bandwidths, own, width):
                 yield Block(part, weights, len(part))
 
-    def _widen(self, rows: Array, queries: Array, bandwidths: Array, own: Array | None) -> None:
+    def _widen(self, rows: Array, queries: Array, bandwidths: Array, own: HeldOut | None) -> None:
         """Grow the bandwidths of `rows`, in place, until their windows determine the fit."""
         low, high = self._data.min(axis=1), self._data.max(axis=1)
         while len(rows):
@@ -93,10 +102,10 @@ class LocalDesign(Design):
             farthest = np.maximum(queries[rows] - low, high - queries[rows])
             rows = rows[(bandwidths[rows] < _FLAT * farthest).any(axis=1)]
 
-    def _windows(self, queries: Array, bandwidths: Array) -> tuple[Array, Array]:
+    def _windows(self, queries: Array, bandwidths: Array, alone: bool) -> tuple[Array, Array]:
         """For each query, a range of the sorted sample outside which its weights are 0."""
         size, gaussian = len(self.order), self.kernel == "gaussian"
-        if not len(self._data) or (gaussian and len(self._data) > 1):
+        if not len(self._data) or (gaussian and (len(self._data) > 1 or not alone)):
             return np.zeros(len(queries), int), np.full(len(queries), size)
         line, query, reach = self._data[0], queries[:, 0], bandwidths[:, 0]
         if gaussian:
@@ -109,10 +118,10 @@ class LocalDesign(Design):
         return low, np.maximum(np.searchsorted(line, query + reach, "right"), low + 1)
 
     def _attempt(
-        self, rows: Array, queries: Array, bandwidths: Array, own: Array | None, width: int
+        self, rows: Array, queries: Array, bandwidths: Array, own: HeldOut | None, width: int
     ) -> Iterator[tuple[Array, WindowWeights, Array]]:
         """Weights for runs of `rows`, and whether each row's window determines the fit."""
-        low, high = self._windows(queries[rows], bandwidths[rows])
+        low, high = self._windows(queries[rows], bandwidths[rows], own is None or own.alone)
         depth, start = 1 + (len(self.model.terms) + len(self._data)) // 4, 0
 
         def fitting(run: slice) -> int:
@@ -124,17 +133,21 @@ class LocalDesign(Design):
             count = min(count, fitting(slice(start, start + count)))
             run = slice(start, start + count)
             part, columns = rows[run], slice(low[run].min(), high[run].max())
-            positions = None if own is None else own[part] - columns.start
-            yield part, *self._weights(queries[part], bandwidths[part], columns, positions)
+            held = None if own is None else own[part]
+            yield part, *self._weights(queries[part], bandwidths[part], columns, held)
             start += count
 
     def _weights(
-        self, queries: Array, bandwidths: Array, columns: slice, own: Array | None
+        self, queries: Array, bandwidths: Array, columns: slice, own: HeldOut | None
     ) -> tuple[WindowWeights, Array]:
         data, indices, absent = self._data[:, columns], self.order[columns], None
-        if own is not None:
-            inside = np.flatnonzero((own >= 0) & (own < len(indices)))
-            absent = inside, own[inside]
+        if own is not None and own.alone:
+            places = self._position[own.rows] - columns.start
+            inside = np.flatnonzero((places >= 0) & (places < len(indices)))
+            absent = inside, places[inside]
+        elif own is not None:
+            fits, places = np.nonzero(own.among(indices))
+            absent = fits, places
         # A bandwidth far too small overflows here; its window comes out empty and is widened.
         with np.errstate(over="ignore", invalid="ignore"):
             kernel = kernel_weights(self.kernel, data, queries, bandwidths, self._blur, absent)

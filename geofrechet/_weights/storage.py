@@ -1,4 +1,4 @@
-"""Three ways to hold an `(m, n)` matrix of weights whose rows sum to 1."""
+"""Ways to hold an `(m, n)` matrix of weights whose rows sum to 1."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._dependence.base import HeldOut
+from .._dependence.held_out import HeldOut
 from .._types import Array, Rows
 
 
@@ -153,6 +153,26 @@ class LowRankWeights(Weights):
     def _take(self, rows: Rows) -> Weights:
         own = None if self.own is None else (self.own[0][rows], self.own[1][rows])
         return LowRankWeights(self.left[rows], self.right, own)
+
+
+class PartialWeights(LowRankWeights):
+    """`left @ right`, with 0 in the columns `gone` of every row: a global fit's, less a cluster."""
+
+    def __init__(self, left: Array, right: Projector, gone: Array) -> None:
+        super().__init__(left, right)
+        self.gone = gone
+
+    def compact(self) -> tuple[Array, Array]:
+        columns, values = super().compact()
+        values[:, self.gone] = 0
+        return columns, values
+
+    def _times(self, values: Array) -> Array:
+        share = self.right.matrix[:, self.gone] @ values[self.gone]
+        return np.asarray(self.left @ (self.right.times(values) - share))
+
+    def _take(self, rows: Rows) -> Weights:
+        return PartialWeights(self.left[rows], self.right, self.gone)
 
 
 def as_weights(weights: Any) -> Weights:
