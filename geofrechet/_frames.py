@@ -20,7 +20,7 @@ def as_pandas(value: Any) -> Any:
     if isinstance(value, _NOT_FOREIGN):
         return value
     if _is_arrow(value):
-        return value.to_pandas(date_as_object=False)
+        return _from_arrow(value)
     import narwhals.stable.v1 as nw
 
     table = nw.from_native(value, pass_through=True, allow_series=True)
@@ -43,6 +43,23 @@ def _is_arrow(value: Any) -> bool:
     return arrow is not None and isinstance(
         value, arrow.Table | arrow.RecordBatch | arrow.ChunkedArray | arrow.Array
     )
+
+
+def _from_arrow(value: Any) -> Any:
+    converted = value.to_pandas(date_as_object=False)
+    if isinstance(converted, pd.Series):
+        return _sort_levels(converted)
+    if value.schema.pandas_metadata is None:
+        for position in range(converted.shape[1]):
+            converted.isetitem(position, _sort_levels(converted.iloc[:, position]))
+    return converted
+
+
+def _sort_levels(column: pd.Series) -> pd.Series:
+    """Arrow lists unordered levels as it met them, so the order of rows would pick the first."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
+        return column.cat.reorder_categories(column.cat.categories.sort_values())
+    return column
 
 
 def _from_records(records: Any) -> pd.DataFrame:
