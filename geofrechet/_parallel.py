@@ -1,28 +1,31 @@
 """Running many tasks through joblib, with one result for any number of workers."""
 
+import functools
+import importlib
+import pickle
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 
 Result = TypeVar("Result")
 
 _BATCH = 25
 _ATTEMPTS = 4
+# Few enough that the scheduler's cost is small, and enough that the threads finish together.
+_CHUNKS_PER_THREAD = 16
 
 
 class _Parcel:
-    """What all tasks share. Dask sends a large argument once, so this one claims to be large."""
+    """What all tasks share."""
 
     def __init__(self, function: Callable[[Any, Any], Any], shared: Any) -> None:
         self.function, self.shared, self.config = function, shared, get_config()
-
-    def __sizeof__(self) -> int:
-        return 2**16
 
 
 def _run(parcel: _Parcel, task: Any) -> Any:
@@ -65,10 +68,8 @@ def run_tasks(
     results: list[Result] = []
     try:
         for attempts_left in reversed(range(_ATTEMPTS)):
-            parcel = _Parcel(function, shared)
-            calls = (delayed(_run)(parcel, task) for task in tasks[len(results) :])
             try:
-                for result in _pool(n_jobs)(calls):
+                for result in _results(_Parcel(function, shared), tasks[len(results) :], n_jobs):
                     results.append(result)
                     if bar is not None:
                         bar.update()
@@ -82,11 +83,52 @@ def run_tasks(
     return results
 
 
-def _pool(n_jobs: int | None) -> Parallel:
+def _results(parcel: _Parcel, tasks: Sequence[Any], n_jobs: int | None) -> Iterable[Any]:
+    backend, _ = get_active_backend()
+    if type(backend).__name__ == "DaskDistributedBackend":
+        return _on_cluster(backend, parcel, tasks)
     try:
-        return Parallel(n_jobs=n_jobs, return_as="generator")
+        pool = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # the backend can only return everything at the end
-        return Parallel(n_jobs=n_jobs)
+        pool = Parallel(n_jobs=n_jobs)
+    results: Iterable[Any] = pool(delayed(_run)(parcel, task) for task in tasks)
+    return results
+
+
+def _on_cluster(backend: Any, parcel: _Parcel, tasks: Sequence[Any]) -> Iterator[Any]:
+    """Through the Dask client that joblib was given.
+
+    joblib itself would run everything here once the cluster is down to one thread, and would wait
+    for ever on data that cannot be sent.
+    """
+    client, threads = backend.client, max(1, backend.effective_n_jobs(-1))
+    size = max(1, len(tasks) // (_CHUNKS_PER_THREAD * threads))
+    chunks = [_packed(tasks[start : start + size]) for start in range(0, len(tasks), size)]
+    submit = functools.partial(client.submit, **{**backend.submit_kwargs, "pure": False})
+    shared = submit(pickle.loads, client.scatter(_packed(parcel), hash=False))
+    futures = [submit(_run_chunk, shared, chunk) for chunk in chunks]
+    try:
+        # A caller that is itself a task gives up its thread while it waits.
+        with backend.retrieval_context():
+            for future in futures:
+                yield from future.result()
+    finally:
+        client.cancel(futures)
+
+
+def _packed(value: Any) -> bytes:
+    try:
+        return bytes(importlib.import_module("cloudpickle").dumps(value))
+    except Exception as error:
+        raise TypeError(
+            f"The estimator, its space or the data cannot be pickled, so Dask cannot take them "
+            f"({error}). Keep locks, open files and connections out of them, or use joblib's "
+            "threading backend."
+        ) from error
+
+
+def _run_chunk(parcel: _Parcel, chunk: bytes) -> list[Any]:
+    return [_run(parcel, task) for task in pickle.loads(chunk)]
 
 
 def seeded_batches(n_resamples: int, rng: np.random.Generator) -> list[tuple[int, int]]:

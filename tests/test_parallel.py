@@ -1,6 +1,7 @@
 import functools
 import logging
 import os
+import threading
 import warnings
 
 import joblib
@@ -98,3 +99,64 @@ def test_dask_survives_the_loss_of_a_worker(client, tmp_path):
     assert (tmp_path / "died").exists()
     assert_array_equal(found.run, np.arange(40))
     assert_allclose(found.error, simulate(models, make_data, n_runs=40, random_state=0).error)
+
+
+def process_after_a_death(marker, task):
+    if task == 3 and not marker.exists():
+        marker.touch()
+        os._exit(1)
+    return os.getpid()
+
+
+def process(shared, task):
+    return os.getpid()
+
+
+def nested(shared, task):
+    with joblib.parallel_config(backend="dask"):
+        return run_tasks(echo, None, range(3), n_jobs=-1, progress=False, label="")
+
+
+def fail(shared, task):
+    raise KeyError(task)
+
+
+def on_dask(function, shared, tasks):
+    with joblib.parallel_config(backend="dask"):
+        return run_tasks(function, shared, tasks, n_jobs=-1, progress=False, label="")
+
+
+@pytest.mark.xdist_group("dask")
+@pytest.mark.parametrize("where", ["shared", "task"])
+def test_dask_refuses_at_once_what_cannot_be_pickled(client, where):
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match=r"cannot be pickled.*lock.*threading"):
+        on_dask(echo, lock if where == "shared" else None, [lock if where == "task" else 0, 1])
+    with joblib.parallel_config(backend="threading"):
+        assert run_tasks(echo, lock, [lock], n_jobs=2, progress=False, label="") == [lock]
+
+
+class Unreadable:
+    def __reduce__(self):
+        return int, ("not a number",)
+
+
+@pytest.mark.xdist_group("dask")
+def test_dask_reports_the_errors_of_its_workers(client):
+    with pytest.raises(ValueError, match="not a number"):
+        on_dask(echo, Unreadable(), range(4))
+    with pytest.raises(KeyError):
+        on_dask(fail, None, range(4))
+
+
+@pytest.mark.xdist_group("dask")
+def test_dask_keeps_the_work_when_one_thread_is_left(client, tmp_path):
+    """Last in this file, since it leaves the cluster with one worker."""
+    client.wait_for_workers(2)
+    assert os.getpid() not in on_dask(process_after_a_death, tmp_path / "died", range(40))
+    assert (tmp_path / "died").exists()
+    client.wait_for_workers(2)
+    client.retire_workers(list(client.nthreads())[:1])
+    assert sum(client.nthreads().values()) == 1
+    assert os.getpid() not in on_dask(process, None, range(8))
+    assert on_dask(nested, None, range(2)) == [[0, 1, 2]] * 2
