@@ -16,8 +16,14 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d")
 
 class Row(NamedTuple):
     line: int
-    wanted: list[str]  # the cells of the columns asked for
     cells: list[str]
+
+
+class Table(NamedTuple):
+    line: int  # of the header
+    headings: list[str]  # as written
+    names: list[str]  # the headings in one spelling
+    rows: list[Row]
 
 
 class TableError(ValueError):
@@ -68,16 +74,19 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 
 def _heading(cell: str) -> str:
-    """Without case, quotes, a comment sign, or a unit in brackets."""
-    return re.sub(r"\s*[(\[][^x].*", "", cell[:100].lower()).strip("#'\" :*").replace("(x)", "x")
+    """Without case, quotes, a comment sign, or a unit in brackets; d(x) and R's d.x. are dx."""
+    plain = re.sub(r"\s*[(\[][^x].*", "", cell[:100].lower()).strip("#'\" :*")
+    return re.sub(r"(?<=\w)(\s*\(x\)|\.x\.|_x)$", "x", plain)
 
 
-def _find_header(path: str, lines: list[str], names: Sequence[str]) -> tuple[int, str | None]:
-    nearest: tuple[int, int | None, Sequence[str]] = (len(names) - 1, None, names)
+def _find_header(
+    path: str, lines: list[str], needed: Sequence[Sequence[str]]
+) -> tuple[int, str | None]:
+    nearest: tuple[int, int | None, list[str]] = (len(needed) - 1, None, [n[0] for n in needed])
     for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
         for delimiter in _DELIMITERS:
             headings = {_heading(cell) for cell in _split(line[:10_000], delimiter)}
-            missing = [name for name in names if name not in headings]
+            missing = [names[0] for names in needed if headings.isdisjoint(names)]
             if not missing:
                 return index, delimiter
             if len(missing) < nearest[0]:
@@ -86,14 +95,12 @@ def _find_header(path: str, lines: list[str], names: Sequence[str]) -> tuple[int
     raise TableError(path, nearest[1], message)
 
 
-def read_rows(path: str, names: Sequence[str]) -> list[Row]:
-    """The rows under the header that has the columns `names`, given in lower case."""
+def read_table(path: str, needed: Sequence[Sequence[str]]) -> Table:
+    """The table whose header has one of the names, in lower case, of each `needed` column."""
     lines = _lines(path)
-    top, delimiter = _find_header(path, lines, names)
+    top, delimiter = _find_header(path, lines, needed)
+    written = [cell.strip("#'\" ") for cell in _split(lines[top], delimiter)]
     header = [_heading(cell) for cell in _split(lines[top], delimiter)]
-    for name in names:
-        if header.count(name) > 1:
-            raise TableError(path, top + 1, f"has two columns named {name}. Keep one.")
     named = max(index for index, heading in enumerate(header) if heading) + 1
     rows: list[Row] = []
     for number, line in enumerate(lines[top + 1 :], start=top + 2):
@@ -104,7 +111,7 @@ def read_rows(path: str, names: Sequence[str]) -> list[Row]:
         is_note = not _NUMBER.match(first) and (numeric < 2 or len(cells) != len(header))
         if is_note or first.lower().startswith(("total", "sum")):
             continue
-        rows.append(Row(number, [], cells))
+        rows.append(Row(number, cells))
     if not rows:
         raise TableError(path, top + 1, "has a header but no rows. Download it again.")
     # R's write.table puts a row name before each row, and no heading above it.
@@ -118,7 +125,6 @@ def read_rows(path: str, names: Sequence[str]) -> list[Row]:
             f"has {named} headings, but its rows have fewer fields. Give each column one word."
         )
         raise TableError(path, top + 1, message)
-    columns = [header.index(name) for name in names]
     for row in rows:
         del row.cells[:labelled]
         if len(row.cells) < named:
@@ -127,5 +133,4 @@ def read_rows(path: str, names: Sequence[str]) -> list[Row]:
         if any(row.cells[len(header) :]):
             message = f"has {len(row.cells)} fields under {len(header)} headings."
             raise TableError(path, row.line, f"{message} Quote the numbers that hold commas.")
-        row.wanted.extend(row.cells[column] for column in columns)
-    return rows
+    return Table(top + 1, written, header, rows)

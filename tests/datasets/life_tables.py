@@ -23,3 +23,14 @@ def make_table(years=(2001, 2002, 2003)):
 
 def as_downloaded(table):
     return f"{TITLE}\n\n{table.to_string(index=False)}\n"
+
+
+def make_actuarial_table(years=(2001, 2002)):
+    """With the headings of the Social Security Administration, whose D(x) is l(x) discounted."""
+    frames, ages = [], np.arange(120)
+    for year in years:
+        alive = np.round(1e5 * np.exp(-((ages / (year - 1915)) ** 7) - ages / 2000)).astype(int)
+        columns = {"Year": year, "x": ages, "l(x)": alive, "d(x)": -np.diff(alive, append=0)}
+        discounted = np.round(alive / 1.023**ages).astype(int)
+        frames.append(pd.DataFrame(columns | {"L(x)": alive, "D(x)": discounted, "12a(x)": 1.25}))
+    return pd.concat(frames, ignore_index=True)
