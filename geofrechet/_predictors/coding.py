@@ -1,21 +1,33 @@
 """The coding of the training predictors, which `predict` uses again."""
 
+import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .._validation import refuse_rows, require_finite
-from .formula import FormulaCoding, columns_used
-from .tables import as_matrix, as_numbers, as_table, has_names, kind_of, require_size, require_width
+from .columns import Column, warn_of_misread_text
+from .formula import Coding, FormulaCoding
+from .old_formula import OldCoding
+from .syntax import Syntax
+from .tables import as_matrix, as_table, has_names, require_size, require_width
 
 
 class Predictors:
     """The coding of the training predictors, and their matrix.
 
-    `terms` maps each predictor, or each term of a formula, to its columns of the matrix.
+    `terms` maps each predictor, or each term of a formula, to its columns of the matrix, and
+    `factors` maps it to what it is the product of. Without a formula, `categorical` lists the
+    columns of each categorical or Boolean predictor; with one it is empty.
     """
+
+    matrix: Array
+    names: list[str]
+    terms: dict[str, list[int]]
+    factors: dict[str, frozenset[str]]
+    categorical: list[list[int]]
 
     def __init__(self, X: Any, formula: str | None = None) -> None:
         table = as_table(X)
@@ -24,35 +36,136 @@ class Predictors:
             raise ValueError(
                 'formula must be text such as "age + sex", and X a DataFrame with those columns.'
             )
-        self._levels: dict[Any, list[Any]] = {}
-        self._coding: FormulaCoding | None = None
+        self._frame: pd.DataFrame | None = None
+        self._coding: Coding | None = None
         if not isinstance(table, pd.DataFrame):
             self.matrix = np.array(as_matrix(table))
             self.labels: list[Any] = list(range(self.matrix.shape[1]))
-            self._kinds = dict.fromkeys(self.labels, "number")
-            self._frame = None
-            self.names = [f"x{label}" for label in self.labels]
-            self.terms = {name: [k] for k, name in enumerate(self.names)}
+            self._columns = dict.fromkeys(self.labels, Column("number"))
+            self._name_indicators()
             return
         require_size(table.shape)
         self.labels = list(table.columns)
-        used = self.labels if formula is None else columns_used(formula, self.labels)
-        self._kinds = {label: kind_of(table[label]) for label in used}
-        for label in (label for label in used if self._kinds[label] == "category"):
-            levels = table[label].astype("category").cat.remove_unused_categories()
-            self._levels[label] = levels.cat.categories.tolist()
-        self._frame = self._normalised(table)
-        if formula is None:
-            self.matrix, self.names, self.terms = self._with_indicators(self._frame)
+        coding = None if formula is None else FormulaCoding(formula, self.labels)
+        used = self.labels if coding is None else coding.used
+        self._columns = {label: Column.of(table[label], f"X[{label!r}]") for label in used}
+        for label in used if coding is None else coding.used_as_they_are:
+            if levels := self._columns[label].levels:
+                warn_of_misread_text(table[label], levels, f"X[{label!r}]")
+        frame = self._normalised(table, {})
+        if coding is not None:
+            coding.fit(frame)
+        self._adopt(frame, coding)
+
+    def _adopt(self, frame: pd.DataFrame, coding: Coding | None) -> None:
+        self._frame, self._coding = frame, coding
+        if coding is None:
+            self.matrix = self._coded(frame)
+            self._name_indicators()
         else:
-            self._coding = coding = FormulaCoding(formula, self._frame)
             self.matrix, self.names, self.terms = coding.matrix, coding.names, coding.terms
+            self.factors, self.categorical = coding.factors, []
+
+    def _name_indicators(self) -> None:
+        self.names = []
+        self.terms = {}
+        self.categorical = []
+        for label, column in self._columns.items():
+            name = str(label) if self.named else f"x{label}"
+            new = (
+                [name]
+                if column.levels is None
+                else [f"{name}[T.{v}]" for v in _others(column.levels)]
+            )
+            self.terms[name] = list(range(len(self.names), len(self.names) + len(new)))
+            self.names += new
+            if column.kind in ("category", "boolean"):
+                self.categorical.append(self.terms[name])
+        self.factors = {name: frozenset([name]) for name in self.terms}
 
     def transform(self, X: Any, owner: str) -> Array:
         """The matrix of new predictors. `owner` names the estimator in errors."""
+        table = self._aligned(X, owner, {})
+        if isinstance(table, pd.DataFrame):
+            return self._coded(self._normalised(table, {}))
+        return table
+
+    def matrix_at(self, setting: Mapping[Any, Any], X: Any = None, *, name: str = "at") -> Array:
+        """The matrix of the training rows, or of `X`, with some columns set to given values.
+
+        Unnamed columns go by position, or as "x0". `name` names `setting` in errors.
+        """
+        if not isinstance(setting, Mapping):
+            raise ValueError(f"{name} must be a dict from columns to values; got {setting!r:.60}.")
+        fixed = {}
+        for key, value in setting.items():
+            label = self._label_of(key, name)
+            if label in fixed:
+                raise ValueError(f"{name} sets the column {key!r} twice. Keep one of the values.")
+            if np.ndim(value):
+                raise ValueError(f"{name}[{key!r}] must be a single value; got {value!r:.60}.")
+            cell = value[()] if isinstance(value, np.ndarray) else value
+            fixed[label] = self._columns[label].read(pd.Series([cell]), f"{name}[{key!r}]")
+        if X is not None:
+            table = self._aligned(X, "the model", fixed)
+            is_coded = not isinstance(table, pd.DataFrame)
+            return table if is_coded else self._coded(self._normalised(table, fixed))
+        frame = pd.DataFrame(self.matrix) if self._frame is None else self._frame
+        everywhere = np.zeros(len(frame), int)
+        columns = dict(frame) | {label: cell[everywhere] for label, cell in fixed.items()}
+        return self._coded(pd.DataFrame(columns, index=frame.index))
+
+    def _label_of(self, key: Any, name: str) -> Any:
+        known = {label: label for label in self.labels}
+        if not self.named:
+            known |= {f"x{label}": label for label in self.labels}
+        usable = list(self._columns) if self.named else list(self.terms)
+        if isinstance(key, bool) or key not in known:
+            raise ValueError(f"{name}: X has no column {key!r}. Name some of {usable!r:.300}.")
+        if known[key] not in self._columns:
+            raise ValueError(
+                f"{name}: the formula does not use the column {key!r}. Name some of "
+                f"{usable!r:.300}."
+            )
+        return known[key]
+
+    def columns_of(self, terms: Any) -> Array:
+        """Flag the columns of the terms that the user named; None stands for all.
+
+        A term is given by name or position, and a single column by its entry in `names`.
+        """
+        flags = np.full(len(self.names), terms is None)
+        if terms is not None:
+            wanted = [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
+            for term in wanted or [None]:
+                flags[self._columns_of_one(term)] = True
+        return flags
+
+    def _columns_of_one(self, term: Any) -> list[int]:
+        text, names = str(term), list(self.terms)
+        if text in self.terms:
+            return self.terms[text]
+        if isinstance(term, int | np.integer) and not isinstance(term, bool):
+            if 0 <= term < len(names):
+                return self.terms[names[term]]
+        elif text in self.names:
+            return [self.names.index(text)]
+        elif self.formula is not None:
+            # The factors may come in any order, with other spaces and with or without backticks.
+            spellings = [frozenset(part.strip() for part in text.split(":"))]
+            with contextlib.suppress(ValueError):
+                (parsed,) = Syntax(self.labels).terms(text)
+                spellings.append(frozenset(factor.text for factor in parsed.factors))
+            for name, factors in self.factors.items():
+                if factors in spellings:
+                    return self.terms[name]
+        raise ValueError(f"terms: the model has no term {term!r}. Name some of {names}.")
+
+    def _aligned(self, X: Any, owner: str, fixed: dict[Any, Any]) -> pd.DataFrame | Array:
+        """`X` under the labels of the fit; an array only if it is the matrix already."""
         table = as_table(X)
         if isinstance(table, pd.DataFrame) and self.named and has_names(table):
-            missing = [label for label in self._kinds if label not in table.columns]
+            missing = [v for v in self._columns if v not in table.columns and v not in fixed]
             if missing:
                 raise ValueError(
                     f"X lacks the columns {missing} that the model was fitted on; it has "
@@ -64,82 +177,81 @@ class Predictors:
         else:
             table = as_matrix(table)
             require_width(table.shape[1], len(self.labels), owner)
-            if self.formula is None and set(self._kinds.values()) <= {"number", "boolean"}:
+            kinds = {column.kind for column in self._columns.values()}
+            if self.formula is None and not fixed and kinds <= {"number", "boolean"}:
                 return table
             table = pd.DataFrame(table, columns=self.labels)
         require_size(table.shape)
-        frame = self._normalised(table)
-        return self._coding.transform(frame) if self._coding else self._with_indicators(frame)[0]
+        return table
 
-    def _normalised(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _normalised(self, table: pd.DataFrame, fixed: dict[Any, Any]) -> pd.DataFrame:
         """The columns that we use, as floats, Booleans or categoricals of the fit's levels."""
-        columns = {}
-        for label, kind in self._kinds.items():
-            column, name = table[label], f"X[{label!r}]"
-            refuse_rows(
-                column.isna().to_numpy(), name, "is missing (NaN)", "Drop or fill such rows."
-            )
-            if kind == "category":
-                levels, values = self._levels[label], column.astype(object)
-                codes = pd.Index(levels, dtype=object).get_indexer(values)
-                unseen = f"has the level {values.iloc[codes.argmin()]!r}, which the fit did not see"
-                refuse_rows(codes < 0, name, unseen, f"Use one of {levels!r:.200}.")
-                columns[label] = pd.Categorical.from_codes(codes, levels)
-                continue
-            found = kind_of(column)
-            if found != kind and {found, kind} != {"number", "boolean"}:
-                raise ValueError(
-                    f"{name} held {kind} values at fit, but {found} now. Convert it, "
-                    "with pd.to_datetime or pd.to_numeric."
-                )
-            columns[label] = as_numbers(column, found)
-            require_finite(columns[label], name)
+        columns = {
+            label: fixed[label][np.zeros(len(table), int)]
+            if label in fixed
+            else column.read(table[label], f"X[{label!r}]")
+            for label, column in self._columns.items()
+        }
         return pd.DataFrame(columns, index=range(len(table)))
 
-    def _with_indicators(
-        self, frame: pd.DataFrame
-    ) -> tuple[Array, list[str], dict[str, list[int]]]:
-        parts, terms = [], {}
-        names: list[str] = []
-        for label in self._kinds:
-            name = str(label) if self.named else f"x{label}"
-            if label in self._levels:
-                # A factor of one level stays as a constant column, which the fit then names.
-                others = self._levels[label][1:] or self._levels[label]
-                parts.append(
-                    frame[label].cat.codes.to_numpy()[:, None] == np.arange(len(others)) + 1
-                )
-                new = [f"{name}[T.{level}]" for level in others]
-            else:
-                parts.append(frame[label].to_numpy()[:, None])
-                new = [name]
-            terms[name] = list(range(len(names), len(names) + len(new)))
-            names += new
-        return np.hstack(parts, dtype=float), names, terms
+    def _coded(self, frame: pd.DataFrame) -> Array:
+        if self._coding is not None:
+            return self._coding.transform(frame)
+        parts = [
+            frame[label].to_numpy()[:, None]
+            if column.levels is None
+            else column.codes(frame[label])[:, None] == np.arange(len(_others(column.levels))) + 1
+            for label, column in self._columns.items()
+        ]
+        return np.hstack(parts, dtype=float)
 
     def export(self) -> dict[str, Any]:
         """Plain data from which `restore` makes the same coding."""
         if self._frame is None:
             return {"matrix": self.matrix}
         columns = [
-            (label, kind, self._frame[label].cat.codes.to_numpy(), self._levels[label])
-            if kind == "category"
-            else (label, kind, self._frame[label].to_numpy(), None)
-            for label, kind in self._kinds.items()
+            (label, column.kind, self._frame[label].to_numpy(), None)
+            if column.levels is None
+            else (label, column.kind, column.codes(self._frame[label]), column.levels)
+            for label, column in self._columns.items()
         ]
-        shape = {"labels": self.labels, "named": self.named, "n_rows": len(self.matrix)}
-        return {"columns": columns, "formula": self.formula, **shape}
+        return {
+            "columns": columns,
+            "formula": self.formula,
+            "labels": self.labels,
+            "named": self.named,
+            "n_rows": len(self.matrix),
+            "orders": {label: column.order for label, column in self._columns.items()},
+            "zones": {label: column.zone for label, column in self._columns.items()},
+            "old_coding": isinstance(self._coding, OldCoding),
+        }
 
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> "Predictors":
+        """The inverse of `export`. Format 1 has no orders and zones, and has the old coding."""
         if "matrix" in stored:
             return cls(stored["matrix"])
-        columns = {
-            label: values if levels is None else pd.Categorical.from_codes(values, levels)
-            for label, _, values, levels in stored["columns"]
-        }
-        frame = pd.DataFrame(columns, range(stored["n_rows"]), stored["labels"])
-        frame.attrs["unnamed"] = not stored["named"]
-        predictors = cls(frame, stored["formula"])
-        predictors._kinds = {label: kind for label, kind, _, _ in stored["columns"]}
-        return predictors
+        self = cls.__new__(cls)
+        self.formula, self.named, self.labels = stored["formula"], stored["named"], stored["labels"]
+        orders, zones = stored.get("orders", {}), stored.get("zones", {})
+        self._columns, cells = {}, {}
+        for label, kind, values, levels in stored["columns"]:
+            column = self._columns[label] = Column(
+                kind, levels, orders.get(label), zones.get(label)
+            )
+            cells[label] = values if levels is None else column.from_codes(values)
+        frame = pd.DataFrame(cells, index=range(stored["n_rows"]))
+        coding: Coding | None = None
+        if self.formula is not None and stored.get("old_coding", True):
+            coding = OldCoding(self.formula, frame)
+            coding.warn_if_outdated(self.labels, frame)
+        elif self.formula is not None:
+            coding = FormulaCoding(self.formula, self.labels)
+            coding.fit(frame)
+        self._adopt(frame, coding)
+        return self
+
+
+def _others(levels: list[Any]) -> list[Any]:
+    """All but the reference. A single level stays as a constant column, which the fit names."""
+    return levels[1:] or levels

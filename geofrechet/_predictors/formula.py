@@ -1,7 +1,6 @@
-"""Formulas, through formulaic, which is imported on first use because it is slow to load."""
+"""Formulas. formulaic is imported on first use, because it is slow to load."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,70 +8,90 @@ import pandas as pd
 
 from .._types import Array
 from .._validation import require_finite
+from .expression import Expression, formula_functions
+from .rowwise import names_in
+from .syntax import Syntax, variable
+
+_KEY = re.compile("\0(\\d+)\0")
 
 
-def _parse(formula: str, labels: list[Any]) -> Any:
-    """The right-hand side, always with an intercept, so that factors get a reference level."""
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
+class Coding:
+    """What a formula made of the training frame, and how to do the same to another."""
 
-    try:
-        parsed = Formula(formula, _context={"__formulaic_variables_available__": labels})
-        right = getattr(parsed, "rhs", parsed)
-        return Formula(["1", *(term for term in right if str(term) != "1")])
-    except (FormulaicError, SyntaxError, TypeError) as error:
-        raise ValueError(f"formula {formula!r} cannot be read: {error}") from error
-
-
-def columns_used(formula: str, labels: list[Any]) -> list[Any]:
-    text = " ".join(factor.expr for term in _parse(formula, labels) for factor in term.factors)
-    return [
-        label
-        for label in labels
-        if isinstance(label, str) and re.search(rf"(?<![\w.]){re.escape(label)}(?![\w(])", text)
-    ]
-
-
-class FormulaCoding:
-    """A formula with what it learnt from the training frame, such as levels and knots."""
-
-    def __init__(self, formula: str, frame: pd.DataFrame) -> None:
-        self._formula = formula
-        coded = self._evaluate(_parse(formula, list(frame)), frame)
-        self._spec = spec = coded.model_spec
-        terms = {str(t): list(k) for t, k in spec.term_indices.items() if str(t) != "1"}
-        self._kept = kept = [column for columns in terms.values() for column in columns]
-        self.names: list[str] = [spec.column_names[column] for column in kept]
-        self.terms = {term: [kept.index(c) for c in columns] for term, columns in terms.items()}
-        self.matrix = self._checked(coded)
-        drift = np.abs(self.transform(frame[-1:]) - self.matrix[-1])[0]
-        unsteady = drift > 1e-8 * np.abs(self.matrix).max(axis=0)
-        if unsteady.any():
-            raise ValueError(
-                f"formula: {self.names[unsteady.argmax()]!r} depends on the other rows, so it "
-                "would change at predict. Use center() or scale(), or add it to X as a column."
-            )
+    matrix: Array
+    names: list[str]
+    terms: dict[str, list[int]]
+    factors: dict[str, frozenset[str]]
 
     def transform(self, frame: pd.DataFrame) -> Array:
-        return self._checked(self._evaluate(self._spec, frame))
+        raise NotImplementedError
 
-    def _evaluate(self, source: Any, frame: pd.DataFrame) -> Any:
-        from formulaic.errors import DataMismatchWarning, FormulaicError
-
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                # formulaic would code an unseen level of C(...) as the reference level.
-                warnings.simplefilter("error", DataMismatchWarning)
-                return source.get_model_matrix(frame, context={}, na_action="ignore")
-        except (FormulaicError, DataMismatchWarning, ValueError) as error:
-            raise ValueError(
-                f"formula {self._formula!r} cannot be evaluated on X: {error} Use the columns of "
-                "X, in which dates are days, and at predict only levels and spline ranges that "
-                "the fit saw."
-            ) from error
-
-    def _checked(self, coded: Any) -> Array:
-        matrix = np.asarray(coded, float)[:, self._kept]
+    def _checked(self, matrix: Array) -> Array:
         for name, column in zip(self.names, matrix.T):
             require_finite(column, f"the formula's column {name!r}")
         return matrix
+
+
+class FormulaCoding(Coding):
+    """A formula about the columns `labels`. `fit` learns such things as its levels and knots.
+
+    We evaluate the factors, and formulaic turns them into contrasts and interactions.
+    """
+
+    def __init__(self, formula: str, labels: list[Any]) -> None:
+        syntax, functions = Syntax(labels), formula_functions()
+        self._terms = syntax.terms(formula)
+        factors = dict.fromkeys(factor for term in self._terms for factor in term.factors)
+        trees = {factor: syntax.tree(factor, functions) for factor in factors}
+        mentioned = set().union(*map(names_in, trees.values()))
+        self._columns = {variable(k): v for k, v in enumerate(labels) if variable(k) in mentioned}
+        self._keys = {factor: f"\0{k}\0" for k, factor in enumerate(factors)}
+        self._expressions = {
+            self._keys[factor]: Expression(factor.text, tree, set(self._columns))
+            for factor, tree in trees.items()
+        }
+        self.used = list(self._columns.values())
+        plain = {factor.text for factor in factors if factor.is_column}
+        self.used_as_they_are = [label for label in self.used if str(label) in plain]
+
+    def fit(self, frame: pd.DataFrame) -> None:
+        from formulaic import Formula
+        from formulaic.parser.types import Factor, Term
+
+        terms = [
+            Term(
+                [Factor(number, eval_method="literal") for number in term.multipliers]
+                + [Factor(self._keys[factor], eval_method="lookup") for factor in term.factors]
+            )
+            for term in self._terms
+        ]
+        # There is always an intercept, so that factors get a reference level.
+        coded = self._evaluate(Formula(["1", *terms]), frame)
+        self._spec = spec = coded.model_spec
+        texts = [factor.text for factor in self._keys]
+        self.names = [_KEY.sub(lambda key: texts[int(key[1])], n) for n in spec.column_names[1:]]
+        self.terms = {
+            ours.text: [column - 1 for column in spec.term_indices[theirs]]
+            for ours, theirs in zip(self._terms, terms)
+        }
+        self.factors = {t.text: frozenset(f.text for f in t.factors) for t in self._terms}
+        self.matrix = self._checked(np.asarray(coded, float)[:, 1:])
+
+    def transform(self, frame: pd.DataFrame) -> Array:
+        return self._checked(np.asarray(self._evaluate(self._spec, frame), float)[:, 1:])
+
+    def _evaluate(self, source: Any, frame: pd.DataFrame) -> Any:
+        from formulaic.errors import FormulaicError
+
+        columns = {name: frame[label] for name, label in self._columns.items()}
+        values = {key: factor(columns, len(frame)) for key, factor in self._expressions.items()}
+        try:
+            with np.errstate(all="ignore"):
+                rows = pd.DataFrame(index=frame.index)
+                return source.get_model_matrix(rows, context=values, na_action="ignore")
+        except (FormulaicError, ValueError, TypeError) as error:
+            listed = " + ".join(term.text for term in self._terms)
+            raise ValueError(
+                f"formula {listed!r} cannot be evaluated on X: {error} Check its contrasts against "
+                "the levels of X."
+            ) from error

@@ -1,40 +1,121 @@
-"""What kind of table, and of column, the predictors came as."""
+"""What kind of table the predictors came as."""
 
 import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
+from scipy import sparse
 
+from .._frames import as_pandas
 from .._types import Array
 from .._validation import as_floats, require_finite
-
-_DATES = ("date", "datetime", "datetime64")
-_NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
 def as_table(X: Any) -> pd.DataFrame | Array:
     """A frame if `X` has names or is not all numbers, and otherwise an array of floats."""
-    if type(X) is dict:
-        return pd.DataFrame(X if any(map(np.ndim, X.values())) else [X])
-    if isinstance(X, pd.Index | pd.Categorical):
+    X = as_pandas(X)
+    if _is_mapping(X):
+        X = _from_columns(X)
+    if isinstance(X, pd.Index | pd.api.extensions.ExtensionArray):
         X = pd.Series(X)
     if isinstance(X, pd.Series):
         X = X.to_frame() if X.name is not None else _unnamed(X.to_frame())
+    if isinstance(X, list | tuple) and X and _fields(X[0]):
+        X = pd.DataFrame([_fields(row) for row in X])
     if isinstance(X, pd.DataFrame):
-        if not X.columns.is_unique:
-            twice = X.columns[X.columns.duplicated()][0]
+        names = pd.Index([str(label) for label in X.columns])
+        if not (names.is_unique and X.columns.is_unique):
+            twice = X.columns[names.duplicated() | X.columns.duplicated()][0]
             raise ValueError(f"X has two columns named {twice!r}. Rename or drop one.")
         return X
+    if hasattr(X, "columns") or hasattr(X, "column_names"):
+        raise TypeError(
+            f"X is a {type(X).__name__}, whose named columns cannot be read. Convert it to a "
+            "pandas, polars or Arrow table."
+        )
     if isinstance(X, list | tuple):
         with contextlib.suppress(ValueError):  # ragged rows are named below
             # NumPy would turn the numbers in rows that also hold text into text.
             plain = np.asarray(X)
             X = np.asarray(X, object) if plain.dtype.kind in "US" else plain
-    if isinstance(X, np.ndarray) and X.dtype.kind in "OUSmM" and X.ndim in (1, 2):
-        return _unnamed(pd.DataFrame(X).infer_objects())
+    if isinstance(X, np.ndarray) and X.dtype.kind in "OUSTmMb" and X.ndim in (1, 2):
+        cells = X.astype(object) if X.dtype.kind == "T" else X
+        return _unnamed(pd.DataFrame(cells).infer_objects())
     return as_floats(X, "X")
+
+
+def n_rows(X: Any) -> int:
+    """The number of rows of anything that serves as `X`."""
+    X = _indexable(X)
+    return int(X.shape[0]) if getattr(X, "shape", None) else len(X)
+
+
+def take_rows(X: Any, rows: Any) -> Any:
+    """Some rows, by position or by mask, in a table of the same kind; a dict gives a DataFrame."""
+    X = _indexable(X)
+    positions = np.arange(n_rows(X))[rows]
+    if isinstance(X, pd.DataFrame | pd.Series):
+        return X.iloc[positions]
+    if isinstance(X, list | tuple):
+        return [X[position] for position in positions]
+    if type(X).__module__.startswith("pyarrow"):
+        return X.take(positions)
+    if isinstance(X, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray) or sparse.issparse(
+        X
+    ):
+        return X[positions]
+    import narwhals.stable.v1 as nw
+
+    return nw.from_native(X, eager_only=True, allow_series=True)[positions].to_native()
+
+
+def _indexable(X: Any) -> Any:
+    """`X`, or the nearest thing to it that has rows."""
+    if sparse.issparse(X):
+        return X.tocsr()
+    if _is_mapping(X):
+        return _from_columns(X)
+    ready = np.ndarray | pd.DataFrame | pd.Series | pd.Index | pd.api.extensions.ExtensionArray
+    if isinstance(X, ready | list | tuple) or type(X).__module__.startswith("pyarrow"):
+        return X
+    import narwhals.stable.v1 as nw
+
+    table = nw.from_native(X, pass_through=True, allow_series=True)
+    if isinstance(table, nw.LazyFrame):
+        return table.collect().to_native()
+    return X if isinstance(table, nw.DataFrame | nw.Series) else np.asarray(X)
+
+
+def _is_mapping(X: Any) -> bool:
+    return isinstance(X, Mapping) and not sparse.issparse(X)
+
+
+def _from_columns(X: Mapping[Any, Any]) -> pd.DataFrame:
+    columns = {}
+    for label, given in X.items():
+        column = as_pandas(given)
+        # A converted column has no index of its own to be aligned by.
+        columns[label] = given if column is given else column.array
+    try:
+        return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
+    except ValueError as error:
+        shapes = {label: np.shape(column) for label, column in columns.items()}
+        raise ValueError(
+            f"X has columns of the shapes {shapes}. Give each one value for every row."
+        ) from error
+
+
+def _fields(row: Any) -> dict[Any, Any]:
+    """The cells of a row by name, if it has names."""
+    if isinstance(row, pd.Series):
+        return {} if pd.api.types.is_integer_dtype(row.index) else dict(row.items())
+    if isinstance(row, np.void) and row.dtype.names:
+        return {name: row[name] for name in row.dtype.names}
+    if isinstance(row, tuple):
+        return dict(zip(getattr(row, "_fields", ()), row))
+    return dict(row) if isinstance(row, Mapping) else {}
 
 
 def _unnamed(frame: pd.DataFrame) -> pd.DataFrame:
@@ -45,38 +126,6 @@ def _unnamed(frame: pd.DataFrame) -> pd.DataFrame:
 
 def has_names(table: pd.DataFrame | Array) -> bool:
     return isinstance(table, pd.DataFrame) and not table.attrs.get("unnamed", False)
-
-
-def kind_of(column: pd.Series) -> str:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return "category"
-    if isinstance(column.dtype, pd.PeriodDtype):
-        return "date"
-    found = types.infer_dtype(column, skipna=True)
-    if found in _NUMBERS or found == "boolean":
-        return "boolean" if found == "boolean" else "number"
-    if found in _DATES or found.startswith("timedelta"):
-        return "date" if found in _DATES else "duration"
-    if found in ("string", "bytes"):
-        return "category"
-    if found == "complex":
-        raise ValueError("Complex data not supported: X must hold real numbers.")
-    raise ValueError(
-        f"X: column {column.name!r} holds {found} values. Make it all numbers, all text or all "
-        "dates, for instance with pd.to_numeric."
-    )
-
-
-def as_numbers(column: pd.Series, kind: str) -> Array:
-    """Dates are days since 1970 (UTC), and durations days."""
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
-    if kind == "date":
-        column = pd.to_datetime(column, utc=True).dt.tz_localize(None)
-        return np.asarray(column.to_numpy().astype("datetime64[us]").astype(np.int64) / 864e8)
-    if kind == "duration":
-        return np.asarray(pd.to_timedelta(column).dt.total_seconds() / 86400)
-    return np.asarray(column.to_numpy(bool if kind == "boolean" else float))
 
 
 def require_size(shape: tuple[int, ...]) -> None:
@@ -93,7 +142,7 @@ def require_width(found: int, expected: int, owner: str) -> None:
     if found != expected:
         raise ValueError(
             f"X has {found} features, but {owner} is expecting {expected} features as input. "
-            "Reshape your data so that it has the fit's columns; one new row is X[None]."
+            "Reshape your data so that it has the fit's columns; one new row is np.atleast_2d(X)."
         )
 
 

@@ -5,34 +5,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._frames import as_pandas
 from .._validation import refuse_rows
 
 
-def group_rows(table: pd.DataFrame, by: Any, values: Any) -> tuple[pd.DataFrame, list[Any]]:
+def group_rows(table: Any, by: Any, values: Any) -> tuple[pd.DataFrame, list[Any]]:
     """Split a long table into units, so that predictors and responses come in one order.
 
     Parameters
     ----------
     table : DataFrame
+        Of pandas, polars or Arrow, with a row for each measurement.
     by : name or list of names
         The columns that identify a unit. Include any predictors that are constant within a unit.
     values : name or list of names
+        The columns that hold the measurements.
 
     Returns
     -------
     keys : DataFrame
-        A row for each unit, sorted.
+        A row for each unit, sorted. Like any frame in `units` it is of pandas, whatever `table` is.
     units : list
         For each key its values, in the table's order: an array for one name, and a DataFrame for a
         list of names.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from geofrechet.datasets import group_rows
     >>> table = pd.DataFrame({"day": [2, 1, 2], "delay": [5, 0, 7]})
     >>> keys, delays = group_rows(table, "day", "delay")
     >>> keys.day.tolist(), delays
     ([1, 2], [array([0]), array([5, 7])])
     """
+    table = as_pandas(table)
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise ValueError("table must be a DataFrame with at least one row.")
     several = list | tuple | pd.Index | np.ndarray

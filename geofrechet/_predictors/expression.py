@@ -1,0 +1,217 @@
+"""One factor of a formula, as a sequence of steps that remember what they learnt at fit."""
+
+import ast
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._validation import refuse_rows
+from .columns import as_levels
+from .rowwise import DependsOnOtherRows, RowByRow, compiled, goes_by_row, names_in, ufunc_of
+from .syntax import SCOPES
+
+_ARITHMETIC = (ast.Add, ast.Sub, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
+_LOGICAL = ("logical_", "bitwise_", "invert", "equal", "not_equal")
+
+Step = Callable[[dict[str, Any], int], Any]
+
+
+class _RowFault(ValueError):
+    """An error that already names the factor and the row."""
+
+
+def formula_functions() -> dict[str, Any]:
+    """What a formula can call."""
+    from formulaic.transforms import TRANSFORMS
+
+    # formulaic's exp10(x) is x to the power of 10.
+    return {**TRANSFORMS, "exp10": lambda x: 10.0**x}
+
+
+def _operand(value: Any) -> Any:
+    """Booleans as 0 and 1, since NumPy adds them by "or"; and levels as their values."""
+    dtype = getattr(value, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype):
+        return value.astype(object).infer_objects()
+    return value.astype(int) if dtype is not None and types.is_bool_dtype(dtype) else value
+
+
+def _scores(value: Any) -> Any:
+    """Levels that were mapped to numbers, as numbers; pandas would leave them a factor."""
+    dtype = getattr(value, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype) and types.is_numeric_dtype(dtype.categories):
+        return value.astype(object).infer_objects()
+    return value
+
+
+def _call(name: str, argument: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name(name, ast.Load()), [argument], [])
+
+
+class _Arithmetic(ast.NodeTransformer):
+    """Makes arithmetic mean what it does on paper, whatever the types of the columns."""
+
+    def __init__(self, functions: dict[str, Any]) -> None:
+        self._functions = functions
+
+    def visit(self, node: ast.AST) -> Any:
+        self.generic_visit(node)
+        match node:
+            case ast.BinOp() if isinstance(node.op, _ARITHMETIC):
+                node.left, node.right = _call("_operand", node.left), _call("_operand", node.right)
+            case ast.UnaryOp(op=ast.USub()):
+                node.operand = _call("_operand", node.operand)
+            case ast.Call() if ufunc := ufunc_of(node.func, self._functions):
+                if not ufunc.__name__.startswith(_LOGICAL):
+                    node.args = [
+                        part if isinstance(part, ast.Starred) else _call("_operand", part)
+                        for part in node.args
+                    ]
+            case ast.Call(func=ast.Attribute(attr="map" | "apply")):
+                return _call("_scores", node)
+            case ast.Call(func=ast.Attribute(attr="replace" | "where" | "mask") as method):
+                # A categorical would refuse the new values.
+                method.value = _call("_values", method.value)
+        return node
+
+
+def _values(value: Any) -> Any:
+    return _operand(value) if isinstance(getattr(value, "dtype", 0), pd.CategoricalDtype) else value
+
+
+class Expression:
+    """A factor. The first call is on the training rows, and fixes all that depends on them.
+
+    `tree` names its columns by the keys of the `values` that it is called with.
+    """
+
+    def __init__(self, text: str, tree: ast.expr, columns: set[str]) -> None:
+        self._text, self._columns = text, set(columns)
+        self._functions = formula_functions()
+        self._functions |= {"_operand": _operand, "_scores": _scores, "_values": _values}
+        self._steps: dict[str, Step] = {}
+        self._levels: dict[str, Any] = {}
+        self._is_categorical: bool | None = None
+        while isinstance(tree, ast.Call) and ast.unparse(tree.func) == "I" and len(tree.args) == 1:
+            tree = tree.args[0]
+        self._result = self._step(tree)
+
+    def __call__(self, columns: dict[str, pd.Series], size: int) -> Any:
+        values: dict[str, Any] = dict(columns)
+        try:
+            with np.errstate(all="ignore"):
+                for name, step in self._steps.items():
+                    values[name] = step(values, size)
+                return self._finished(values[self._result], size)
+        except _RowFault as error:
+            raise ValueError(str(error)) from None
+        except DependsOnOtherRows:
+            raise ValueError(
+                f"formula: {self._text!r} depends on the other rows, so it would change at "
+                "predict. Use center(x) or scale(x), which remember the training rows; write a "
+                "threshold as a number; or add the term to X as a column."
+            ) from None
+        except Exception as error:
+            raise ValueError(
+                f"formula: {self._text!r} cannot be evaluated on X ({type(error).__name__}: "
+                f"{error}). In a formula dates are days, and at predict a spline takes only the "
+                "range that the fit saw."
+            ) from error
+
+    def _add(self, step: Step) -> str:
+        name = f"_step_{len(self._steps)}_"
+        self._steps[name] = step
+        self._columns.add(name)
+        return name
+
+    def _step(self, tree: ast.expr) -> str:
+        """Add the steps that compute `tree`, and give the name of their result."""
+        tree = self._without_transforms(tree)
+        if isinstance(tree, ast.Name) and tree.id in self._columns:
+            return tree.id
+        is_safe = goes_by_row(tree, self._columns, self._functions)
+        tree = _Arithmetic(self._functions).visit(tree)
+        if not is_safe:
+            return self._add(RowByRow(tree, self._columns, self._functions))
+        code = compiled(tree)
+        return self._add(lambda values, size: eval(code, self._functions | values))
+
+    def _without_transforms(self, node: Any) -> Any:
+        """`node` with each call that learns, such as center(x), made a step of its own."""
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            name = node.func.id
+            learns = name == "C" or hasattr(self._functions.get(name), "__is_stateful_transform__")
+            if learns or name == "hashed":
+                return ast.Name(self._transform(name, node, learns), ast.Load())
+        if isinstance(node, list):
+            return [self._without_transforms(part) for part in node]
+        if isinstance(node, ast.AST) and not isinstance(node, SCOPES):
+            for field, part in ast.iter_fields(node):
+                setattr(node, field, self._without_transforms(part))
+        return node
+
+    def _transform(self, name: str, call: ast.Call, learns: bool) -> str:
+        if not call.args:
+            named = [given for given in call.keywords if given.arg in ("data", "x")]
+            if len(named) != 1:
+                raise ValueError(f"formula: {self._text!r} must give {name} a column first.")
+            call.keywords.remove(named[0])
+            call.args = [named[0].value]
+        data = self._step(call.args[0])
+        function = self._categorical if name == "C" else self._functions[name]
+        arguments = ast.Call(ast.Name("_collect", ast.Load()), call.args[1:], call.keywords)
+        used, code = sorted(names_in(arguments) & self._columns), compiled(arguments)
+        state: dict[str, Any] = {"_state": {}} if learns else {}
+        settings: list[Any] = []
+
+        def step(values: dict[str, Any], size: int) -> Any:
+            if not settings:
+                # Settings such as knots=np.quantile(x, ...) are taken once, from sorted rows.
+                rows = pd.DataFrame({column: values[column] for column in used})
+                rows = rows.sort_values(used, ignore_index=True) if used else rows
+                collect = {"_collect": lambda *given, **named: (given, named)}
+                settings.extend(eval(code, self._functions | collect | dict(rows)))
+                parts = [*settings[0], *settings[1].values()]
+                if used and any(
+                    isinstance(p, pd.Series) and p.index.equals(rows.index) for p in parts
+                ):
+                    raise DependsOnOtherRows
+            return function(values[data], *settings[0], **settings[1], **state)
+
+        return self._add(step)
+
+    def _categorical(
+        self, data: Any, *contrasts: Any, _state: dict[str, Any], levels: Any = None, **options: Any
+    ) -> Any:
+        """formulaic's C, which by itself codes a missing or unknown value as the reference."""
+        column = pd.Series(getattr(data, "__wrapped__", data))
+        if not _state:
+            found = column.astype("category").cat.remove_unused_categories().cat.categories
+            _state["levels"] = list(found if levels is None else levels)
+        name, known = f"formula {self._text!r}", _state["levels"]
+        try:
+            remedy = "Give every value of the column a level."
+            refuse_rows(column.isna().to_numpy(), name, "has no level (NaN)", remedy)
+            coded = as_levels(column, known, name)
+        except ValueError as error:
+            raise _RowFault(str(error)) from None
+        return self._functions["C"](pd.Series(coded), *contrasts, levels=known, **options)
+
+    def _finished(self, value: Any, size: int) -> Any:
+        if hasattr(value, "__formulaic_metadata__") or isinstance(value, dict):
+            return value
+        if np.shape(value)[:1] != (size,):
+            raise _RowFault(f"formula: {self._text!r} uses no column of X. Leave it out.")
+        if np.ndim(value) > 1:
+            return np.asarray(value, float)
+        column = pd.Series(value).infer_objects()
+        if self._is_categorical is None:
+            self._is_categorical = not types.is_numeric_dtype(column)
+        if self._is_categorical:
+            return self._categorical(column, _state=self._levels)
+        if types.is_complex_dtype(column):
+            raise _RowFault(f"formula: {self._text!r} is complex. Take its real part.")
+        return column.to_numpy(float, na_value=np.nan)
