@@ -4,6 +4,7 @@ import codecs
 import csv
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -75,7 +76,8 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 def _heading(cell: str) -> str:
     """Without case, quotes, a comment sign, or a unit in brackets; d(x) and R's d.x. are dx."""
-    plain = re.sub(r"\s*[(\[][^x].*", "", cell[:100].lower()).strip("#'\" :*")
+    plain = unicodedata.normalize("NFKC", cell[:100]).lower()
+    plain = re.sub(r"\s*[(\[][^x].*", "", plain).strip("#'\" :*")
     return re.sub(r"(?<=\w)(\s*\(x\)|\.x\.|_x)$", "x", plain)
 
 

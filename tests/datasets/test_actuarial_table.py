@@ -16,6 +16,7 @@ SAVED = {
     "spaces": TABLE.to_string(index=False),
     "semicolons": TABLE.to_csv(index=False, sep=";", decimal=","),
     "columns reversed": TABLE.iloc[:, ::-1].to_csv(index=False),
+    "full-width brackets": CSV.replace("(x)", "（x）"),
     "upper case": CSV.upper(),
     "lower case, reversed": TABLE.iloc[:, ::-1].to_csv(index=False).lower(),
     "thousands": TABLE.map("{:,}".format).to_csv(index=False).upper(),
@@ -28,7 +29,7 @@ SAVED = {
 @pytest.fixture
 def read(tmp_path):
     def from_text(text):
-        (tmp_path / "table.csv").write_text(text)
+        (tmp_path / "table.csv").write_text(text, "utf-8")
         return read_life_table(tmp_path / "table.csv")
 
     return from_text
