@@ -4,10 +4,13 @@ import copy
 from typing import Any
 
 from .._types import Array
+from .._validation import warn
 from ..spaces._flat import FlatGeometry
 from ..spaces._geometry import Geometry
+from ..spaces._probe import Geodesics, geodesics_of
 from ..spaces._product import ProductGeometry
 from ..spaces._recognise import has_hook
+from ..spaces._scaled import unscaled
 from ._base import Solver
 from ._factorwise import Factorwise
 from ._flat import flat_solver
@@ -39,4 +42,13 @@ def choose_solver(request: Any, geometry: Geometry, points: Array) -> Solver:
         return Factorwise([choose_solver("auto", factor, part) for factor, part in parts])
     if geometry.batched_means is not None:
         return Newton()
-    return TrustRegions() if geometry.has_geodesics(points) else Medoid()
+    if geometry.has_geodesics(points):
+        return TrustRegions()
+    if geodesics_of(geometry, points) is Geodesics.MISMATCHED:
+        warn(
+            f"The exp and log of {type(unscaled(geometry.space.metric)).__name__} do not agree "
+            "with its dist on y, so each mean is only the best of the observations. Mend them, or "
+            "pass solver=Medoid() to accept that.",
+            UserWarning,
+        )
+    return Medoid()

@@ -6,9 +6,11 @@ from typing import Any
 
 from .._result import MeanResult
 from .._types import Array
+from .._weights.storage import as_weights
 from ..spaces._product import ProductGeometry
 from ..spaces._recognise import geometry_of
 from ._base import Solver
+from ._excluded import solve_without_excluded
 
 
 @dataclass(eq=False)
@@ -19,12 +21,18 @@ class Factorwise(Solver):
         geometry = geometry_of(space)
         assert isinstance(geometry, ProductGeometry)
         self._geometry = geometry
-        for solver, factor, part in zip(self.solvers, space.factors, geometry.split(points)):
+        self._parts = geometry.split(points)
+        for solver, factor, part in zip(self.solvers, space.factors, self._parts):
             part.flags.writeable = False
             solver.fit(factor, part)
         return self
 
     def solve(self, weights: Any, initial: Array | None = None) -> MeanResult:
         starts = [None] * len(self.solvers) if initial is None else self._geometry.split(initial)
-        results = [solver.solve(weights, start) for solver, start in zip(self.solvers, starts)]
+        results = [
+            solve_without_excluded(solver, factor, part, as_weights(weights), start)
+            for solver, factor, part, start in zip(
+                self.solvers, self._geometry.factors, self._parts, starts
+            )
+        ]
         return self._geometry.join_results(results)

@@ -17,8 +17,9 @@ class Newton(Solver):
 
     .. math:: \omega \leftarrow \exp_\omega\Big(H^{-1} \sum_j w_j \log_\omega y_j\Big)
 
-    It serves the sphere, compositions, and the affine-invariant and Bures-Wasserstein metrics. On
-    the first two it starts again from other points unless it can prove that a minimum is global.
+    It serves the sphere, compositions, rotations of 3-space, planar shapes, and the
+    affine-invariant and Bures-Wasserstein metrics. On the first four it starts again from other
+    points unless it can prove that a minimum is global.
 
     Parameters
     ----------
@@ -43,8 +44,9 @@ class Newton(Solver):
         geometry = geometry_of(space)
         if geometry.batched_means is None:
             raise TypeError(
-                "Newton serves the sphere, compositions, and affine-invariant and "
-                'Bures-Wasserstein matrices, not this space. Use solver="auto".'
+                "Newton serves the sphere, compositions, rotations of 3-space, planar shapes, and "
+                "affine-invariant and Bures-Wasserstein matrices, not this space. "
+                'Use solver="auto".'
             )
         self._points = geometry.check(points, "points")
         self._geometry, self._means = geometry, geometry.batched_means(self._points)

@@ -9,6 +9,8 @@ from .._types import Array
 from .._weights.storage import Weights
 from ..spaces._geometry import Geometry
 from ._base import Solver, dense_blocks
+from ._excluded import solve_without_excluded
+from ._factorwise import Factorwise
 from ._flat import FlatSolver
 from ._trust_regions import TrustRegions
 
@@ -17,7 +19,10 @@ _TIE = 1e-10  # of the objective's size
 
 def solve_safely(solver: Solver, geometry: Geometry, points: Array, weights: Weights) -> MeanResult:
     """Where both solvers ran, the lower answer is kept."""
-    result = solver.solve(weights)
+    if isinstance(solver, Factorwise):  # it guards each factor itself
+        result = solver.solve(weights)
+    else:
+        result = solve_without_excluded(solver, geometry, points, weights, None)
     if np.all(result.converged) or isinstance(solver, TrustRegions | FlatSolver):
         return result
     try:

@@ -1,29 +1,31 @@
 """The cheapest form in which a fitted solver's means can be measured against its sample."""
 
+import copy
 from dataclasses import replace
-
-import numpy as np
 
 from .._result import MeanResult
 from .._types import Array
 from .._weights.storage import Weights
 from ..spaces._flat import FlatGeometry
 from ..spaces._geometry import Geometry, all_pairs
+from ..spaces._scaled import scale_of
 from ._annealing import Annealing
 from ._base import Solver
 from ._flat import FlatSolver
+from ._flatness import gives_averages, keeps_distances
 from ._medoid import Medoid
 from ._rescue import solve_safely
-
-_ISOMETRY = 1e-7  # of the largest squared distance
+from ._trust_regions import TrustRegions
 
 
 class Sites:
     """A site is a point, or its embedding where the solver has one, so that it is made once."""
 
+    # The geometry in which the solver's means are projected averages, if there is one.
+    flat: FlatGeometry | None = None
+
     def __init__(self, solver: Solver, geometry: Geometry, points: Array) -> None:
         self._solver, self._geometry, self.observed = solver, geometry, points
-        self.flat = geometry if isinstance(geometry, FlatGeometry) else None
 
     def of(self, points: Array) -> Array:
         return points
@@ -40,15 +42,19 @@ class Sites:
 
     def embedded(self) -> Array:
         """The sample in the coordinates of a flat space."""
-        assert self.flat is not None
-        return self.flat.embed(self.observed)
+        assert isinstance(self._geometry, FlatGeometry)
+        return self._geometry.embed(self.observed)
 
 
 class _EmbeddedSites(Sites):
     flat: FlatGeometry
 
-    def __init__(self, solver: FlatSolver) -> None:
-        super().__init__(solver, solver._geometry, solver._embedded)
+    def __init__(self, solver: FlatSolver, scale: float = 1.0) -> None:
+        self.flat = solver._geometry
+        if scale != 1:
+            self.flat = copy.copy(self.flat)
+            self.flat.cells = scale * self.flat.cells
+        super().__init__(solver, self.flat, solver._embedded)
 
     def of(self, points: Array) -> Array:
         return self.flat.embed(points)
@@ -82,22 +88,27 @@ class TabledSites(Sites):
 
 def embedding_of(solver: Solver) -> Sites | None:
     """A flat solver's own sites, whether or not they keep the space's distances."""
-    return _EmbeddedSites(solver) if isinstance(solver, FlatSolver) else None
+    if not isinstance(solver, FlatSolver):
+        return None
+    scale = 1.0 if solver._known else scale_of(solver._geometry.space.metric)
+    return _EmbeddedSites(solver, scale)
 
 
 def sites_of(solver: Solver, geometry: Geometry, points: Array) -> Sites:
-    if type(solver) is FlatSolver and _is_isometric(solver, geometry, points):
-        return _EmbeddedSites(solver)
+    if type(solver) is FlatSolver:
+        if solver._geometry is geometry:
+            return _EmbeddedSites(solver)
+        # Under a scaled metric, the embedding may have been written for the underlying one.
+        for scale in sorted({1.0, scale_of(geometry.space.metric)}):
+            sites = _EmbeddedSites(solver, scale)
+            if keeps_distances(sites.flat, sites.observed, geometry, points):
+                return sites
     medoid = solver._medoid if isinstance(solver, Annealing) else solver
     if isinstance(medoid, Medoid):
         return TabledSites(solver, medoid, geometry, points)
-    return Sites(solver, geometry, points)
-
-
-def _is_isometric(solver: FlatSolver, geometry: Geometry, points: Array) -> bool:
-    if solver._geometry is geometry:
-        return True
-    some = np.linspace(0, len(points) - 1, 6).astype(int)
-    true = geometry.squared_distances(points[some[1:]], points[some[:-1]])
-    embedded = solver._geometry.squared_norms(np.diff(solver._embedded[some], axis=0))
-    return bool(np.abs(embedded - true).max() < _ISOMETRY * true.max())
+    plain = Sites(solver, geometry, points)
+    if isinstance(geometry, FlatGeometry) and (
+        type(solver) is TrustRegions or gives_averages(solver, geometry, points)
+    ):
+        plain.flat = geometry
+    return plain

@@ -1,47 +1,105 @@
-"""Trying a metric that we know nothing of."""
+"""Trying a metric that we know nothing of, on every row and whatever their order."""
 
+import enum
+import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
 
+_AGREEMENT = 1e-3  # between squared lengths, relative
+_NO_DIGITS = 1e-10  # a squared distance this small, relative, may be all rounding
+
+
+class Geodesics(enum.Enum):
+    SOUND = enum.auto()
+    MISSING = enum.auto()
+    MISMATCHED = enum.auto()  # `exp` and `log` exist, but do not go with `dist`
+
 
 def probe_geodesics(geometry: Any, points: Array) -> bool:
-    """Whether `exp` and `log` work, and go with `dist`, on a few pairs of the data.
+    return geodesics_of(geometry, points) is Geodesics.SOUND
+
+
+def geodesics_of(geometry: Any, points: Array) -> Geodesics:
+    """What `exp` and `log` are worth on these points. The geometry remembers the last answer.
 
     Raises `TypeError` if not even `dist` works, or if `exp` and `log` exist but crash.
     """
-    name = f"{type(geometry.space).__name__} under {type(geometry.space.metric).__name__}"
-    base = points[0]
-    different = (points != base).reshape(len(points), -1).any(axis=1)
-    others = points[np.flatnonzero(different)[:3]] if different.any() else points[:1]
+    if geometry.shape is None:
+        return Geodesics.MISSING
+    key = hashlib.sha256(np.ascontiguousarray(points).data).digest()
+    if getattr(geometry, "probed", (None,))[0] != key:
+        geometry.probed = key, _try(geometry, np.unique(points, axis=0))
+    verdict: Geodesics = geometry.probed[1]
+    return verdict
+
+
+def _is_missing(error: Exception) -> bool:
+    # geomstats' own `log` and `exp` ask for a solver if there is nothing behind them.
+    return isinstance(error, NotImplementedError | AttributeError) or "_solver" in str(error)
+
+
+def _where_defined(function: Callable[[Array], Array], points: Array) -> Array:
+    """NaN for the rows at which it fails, as it may on the cut locus, unless most do."""
     try:
-        squares = geometry.squared_distances(others, base[None])
+        return function(points)
+    except Exception as error:
+        if _is_missing(error):
+            raise
+        found = {}
+        for row in range(len(points)):
+            try:
+                found[row] = function(points[row : row + 1])[0]
+            except Exception:
+                if 2 * (row + 1 - len(found)) > len(points):
+                    raise error from None
+    blank = np.full_like(next(iter(found.values())), np.nan)
+    return np.array([found.get(row, blank) for row in range(len(points))])
+
+
+def _try(geometry: Any, distinct: Array) -> Geodesics:
+    """Pair the first of the sorted points with each of the others."""
+    name = f"{type(geometry.space).__name__} under {type(geometry.space.metric).__name__}"
+    base, others = distinct[0], distinct[len(distinct) > 1 :]
+
+    def distances(points: Array) -> Array:
+        squares: Array = geometry.squared_distances(points, base[None])
+        if not np.isfinite(squares).all():
+            raise ValueError("it is not finite on these data")
+        return squares
+
+    def round_trips(points: Array) -> Array:
+        logs = geometry.logs(points, base)
+        lengths = geometry.inner_products(logs, logs, base)
+        misses = geometry.squared_distances(geometry.exps(logs, base), points)
+        geometry.tangents(logs, base)
+        return np.column_stack([lengths, misses])
+
+    try:
+        squares = _where_defined(distances, others)
     except Exception as error:
         raise TypeError(
             f"The distance of {name} fails ({type(error).__name__}: {error}). Equip the space with "
             "another metric, or use a space of geofrechet.spaces, such as CorrelationMatrices."
         ) from error
-    if not np.isfinite(squares).all():
-        raise TypeError(f"The distance of {name} is not finite on these data. Use another metric.")
     try:
-        logs = geometry.logs(others, base)
-        lengths = geometry.inner_products(logs, logs, base)
-        misses = geometry.squared_distances(geometry.exps(logs, base), others)
-        geometry.tangents(logs, base)
-    except (NotImplementedError, AttributeError):
-        return False
+        lengths, misses = _where_defined(round_trips, others).T
     except Exception as error:
-        if "_solver" in str(error):  # geomstats' own `log` and `exp`, with nothing behind them
-            return False
+        if _is_missing(error):
+            return Geodesics.MISSING
         raise TypeError(
             f"exp or log of {name} fails ({type(error).__name__}: {error}). Use another metric, or "
             "solver=Medoid(), which needs only the distance."
         ) from error
     # Antipodes have no logarithm, and distances by `arccos` have no digits near 0.
-    telling = (lengths > 1e-10 * squares) & (squares > 1e-10 * np.abs(base).max() ** 2)
+    telling = (lengths > _NO_DIGITS * squares) & (squares > _NO_DIGITS * np.abs(base).max() ** 2)
     if not telling.any():
-        return bool(np.isfinite(lengths).all())
-    ratios = lengths[telling] / squares[telling]
-    return bool(np.ptp(ratios) <= 1e-3 * ratios.max() and (misses <= 1e-3 * squares)[telling].all())
+        sound = np.isfinite(lengths).all()
+    else:
+        # The lengths must all agree. A round trip may go astray near the cut locus.
+        ratios, returns = lengths[telling] / squares[telling], misses <= _AGREEMENT * squares
+        sound = np.ptp(ratios) <= _AGREEMENT * ratios.max() and returns[telling].mean() >= 0.5
+    return Geodesics.SOUND if sound else Geodesics.MISMATCHED

@@ -14,21 +14,25 @@ from geomstats.geometry.euclidean import CanonicalEuclideanMetric, Euclidean, Eu
 from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelationMatrices
 from geomstats.geometry.functions import HilbertSphere
 from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
+from geomstats.geometry.invariant_metric import BiInvariantMetric
 from geomstats.geometry.landmarks import L2LandmarksMetric, Landmarks
 from geomstats.geometry.lower_triangular_matrices import LowerTriangularMatrices
 from geomstats.geometry.matrices import Matrices, MatricesMetric
+from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeSpace
 from geomstats.geometry.product_manifold import ProductManifold, ProductRiemannianMetric
 from geomstats.geometry.skew_symmetric_matrices import SkewSymmetricMatrices
 from geomstats.geometry.spd_matrices import SPDMatrices
+from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 
 from .._numerics import matrices, sphere
 from .._types import Array
-from ._base import is_as_built
 from ._flat import FlatGeometry, VectorGeometry
 from ._geometry import Geometry
 from ._objects import ObjectGeometry
 from ._product import FlatProduct, ProductGeometry
+from ._projective import PlanarShapes, ProjectiveGeometry, RotationMatrices, RotationVectors
+from ._scaled import is_own_metric, scale_of, scaled, unscaled, without_scale
 from ._spd import CovarianceSpace, spd_geometry
 from ._spd_geometries import UnknownFullRank
 from ._sphere import SphereGeometry
@@ -46,8 +50,19 @@ def _with_diagonal_metric(space: Any) -> Geometry:
     return VectorGeometry(space, np.diag(space.metric.metric_matrix_).astype(float))
 
 
+def _rotation_matrices(space: Any) -> Geometry | None:
+    return RotationMatrices(space) if space.n == 3 else None
+
+
+def _shapes(space: Any) -> Geometry | None:
+    return PlanarShapes(space) if space.ambient_dim == 2 and space.k_landmarks > 2 else None
+
+
 _TABLE: dict[tuple[type, type], Callable[[Any], Geometry | None]] = {
     (Hypersphere, HypersphereMetric): SphereGeometry,
+    (type(SpecialOrthogonal(3, equip=False)), BiInvariantMetric): _rotation_matrices,
+    (type(SpecialOrthogonal(3, "vector", equip=False)), BiInvariantMetric): RotationVectors,
+    (PreShapeSpace, KendallShapeMetric): _shapes,
     (Euclidean, CanonicalEuclideanMetric): VectorGeometry,
     (Euclidean, EuclideanMetric): _with_diagonal_metric,
     (Matrices, MatricesMetric): VectorGeometry,
@@ -62,20 +77,23 @@ _TABLE: dict[tuple[type, type], Callable[[Any], Geometry | None]] = {
 
 def has_hook(space: Any) -> bool:
     """Whether the metric's own class, and not just a parent, offers a solver."""
-    return "frechet_solver" in vars(type(space.metric))
+    return "frechet_solver" in vars(type(unscaled(space.metric)))
 
 
 def geometry_of(space: Any) -> Geometry:
     _require_servable(space)
+    if unscaled(space.metric) is not space.metric:
+        return scaled(geometry_of(without_scale(space)), space, scale_of(space.metric))
     kinds = type(space), type(space.metric)
-    if is_as_built(space):
+    if is_own_metric(space, space.metric):
         own: Geometry = space._geometry()
         return own
     if not getattr(space, "shape", None):
         return ObjectGeometry(space)
     if kinds == (ProductManifold, ProductRiemannianMetric) and all(
         # A copy of one of our spaces builds its own metric afresh.
-        metric is factor.metric or (is_as_built(factor) and type(metric) is type(factor.metric))
+        metric is factor.metric
+        or (is_own_metric(factor, metric) and is_own_metric(factor, factor.metric))
         for metric, factor in zip(space.metric.factors, space.factors)
     ):
         factors = [geometry_of(factor) for factor in space.factors]
@@ -123,6 +141,10 @@ def _agrees_with_metric(geometry: Geometry) -> bool:
     probes: Array = np.sin(np.arange(4 * geometry.size) ** 2.0).reshape(4, *space.shape)
     if isinstance(space, Hypersphere):
         probes = sphere.normalised(probes + 0.1)
+    elif isinstance(geometry, PlanarShapes):
+        probes = space.projection(probes)
+    elif isinstance(geometry, ProjectiveGeometry):
+        probes = geometry.lower(sphere.normalised(np.sin(np.arange(16.0) ** 2).reshape(4, 4) + 2))
     elif isinstance(space, SPDMatrices):
         probes = matrices.shifted(matrices.gram(probes), 1.0)
     ours = geometry.squared_distances(probes[:2], probes[2:])

@@ -22,6 +22,7 @@ from . import _symmetric
 from ._base import EntrywiseMetric, OwnMetric, Space, like_base
 from ._flat import FlatGeometry
 from ._geometry import Geometry
+from ._scaled import unscaled
 
 
 def spd_matrices(n: int, metric: str = "log-euclidean", *, power: float | None = None) -> Any:
@@ -134,12 +135,12 @@ class CovarianceSpace(Space, gs_spd.SPDMatrices):
         return like_base(matrices.symmetrised(np.asarray(vector, float)), base_point)
 
     def _inside(self, points: Array, atol: float) -> Array:
-        closed = type(self.metric) in _CLOSED
+        closed = type(unscaled(self.metric)) in _CLOSED
         cone = _symmetric.is_semidefinite(points, atol) if closed else matrices.is_definite(points)
         return np.asarray(cone & _symmetric.is_symmetric(points, atol * _symmetric.largest(points)))
 
     def _nearest(self, points: Array) -> Array:
-        if type(self.metric) in _CLOSED:
+        if type(unscaled(self.metric)) in _CLOSED:
             return matrices.nearest_semidefinite(matrices.symmetrised(points))
         points = matrices.symmetrised(points)
         off = ~_symmetric.has_full_rank(points)

@@ -131,7 +131,8 @@ def test_the_hook_counts_only_on_the_metrics_own_class():
     )
     assert_allclose(gf.frechet_mean(own, y), [256 ** (1 / 3), 3])
     # Its exp and log do not go with its dist either, so only the medoid is right.
-    assert gf.frechet_mean(inherited, y).tolist() == [4, 9]
+    with pytest.warns(UserWarning, match="do not agree with its dist"):
+        assert gf.frechet_mean(inherited, y).tolist() == [4, 9]
 
 
 def test_a_hook_makes_a_space_flat_for_bands_and_selection(rng):

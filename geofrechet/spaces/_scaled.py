@@ -1,0 +1,110 @@
+"""geomstats' `ScalarProductMetric`, which changes every distance by one factor and no mean."""
+
+import copy
+import copyreg
+import functools
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+
+from .._result import MeanResult
+from .._types import Array
+from ._base import Described
+from ._chart import Chart
+from ._flat import FlatGeometry
+from ._geometry import Geometry
+from ._product import ProductGeometry
+
+
+def unscaled(metric: Any) -> Any:
+    return metric.underlying_metric if type(metric) is ScalarProductMetric else metric
+
+
+def scale_of(metric: Any) -> float:
+    """The factor of the squared distances."""
+    return float(metric.scale) if type(metric) is ScalarProductMetric else 1.0
+
+
+def is_own_metric(space: Any, metric: Any) -> bool:
+    """Whether this is one of our spaces and the metric that it came with, or one just like it."""
+    if not (isinstance(space, Described) and space._is_ours()):
+        return False
+    own = space._own_metric
+    return metric is own or (
+        type(metric) is type(own)
+        and hasattr(space, "default_metric")
+        # These are all the options that our metrics take.
+        and np.array_equal(getattr(metric, "cells", 1), getattr(own, "cells", 1))
+        and _exponent(metric) == _exponent(own)
+    )
+
+
+def _exponent(metric: Any) -> Any:
+    return getattr(getattr(metric, "diffeo", None), "power", None)
+
+
+def without_scale(space: Any) -> Any:
+    """A twin of the space under its underlying metric."""
+    twin = object.__new__(type(space))
+    vars(twin).update(vars(space), metric=unscaled(space.metric))
+    return twin
+
+
+def scaled(geometry: Geometry, space: Any, scale: float) -> Geometry:
+    """A geometry of the same class for `space`, with `scale` times the squared distances."""
+    if isinstance(geometry, ProductGeometry):
+        return type(geometry)(space, [scaled(f, f.space, scale) for f in geometry.factors])
+    twin: Any = copy.copy(geometry)
+    twin.space = space
+    twin.inner_products = functools.partial(_times, scale, geometry.inner_products)
+    if isinstance(geometry, FlatGeometry):
+        twin.cells = scale * geometry.cells
+    else:
+        twin.squared_distances = functools.partial(_times, scale, geometry.squared_distances)
+        twin.pairwise = functools.partial(_times, scale, geometry.pairwise)
+        twin.chart = functools.partial(ScaledChart, geometry, scale)
+        # Some of geomstats' spaces project with their metric, and err if it is scaled.
+        twin.tangents, twin.settle = geometry.tangents, geometry.settle
+    result: Geometry = twin
+    return result
+
+
+def _times(scale: float, measure: Callable[..., Array], *arguments: Array) -> Array:
+    return scale * measure(*arguments)
+
+
+class ScaledChart(Chart):
+    def __init__(self, geometry: Geometry, scale: float, base_point: Array) -> None:
+        self.plain, self._stretch = geometry.chart(base_point), float(np.sqrt(scale))
+        self.base_point, self.dim = base_point, self.plain.dim
+
+    def log(self, points: Array) -> Array:
+        return self._stretch * self.plain.log(points)
+
+    def exp(self, coordinates: Array) -> MeanResult:
+        return self.plain.exp(coordinates / self._stretch)
+
+    def tangent_vecs(self, coordinates: Array) -> Array:
+        return self.plain.tangent_vecs(coordinates / self._stretch)
+
+    def transport(self, coordinates: Array, other: Any) -> Array:
+        return self.plain.transport(coordinates, other.plain)
+
+
+def _reduce(metric: Any) -> tuple[Any, ...]:
+    """A scaled metric holds closures, so it is stored as a call that makes it."""
+    space, underlying = metric._space, metric.underlying_metric
+    if is_own_metric(space, underlying):
+        constructor, arguments = space._recipe()
+        return ScalarProductMetric, (constructor(**arguments), metric.scale), {"_space": space}
+    # That call comes while the space is half loaded, so it gets nothing but the methods to wrap.
+    plain = {name: value for name, value in vars(metric).items() if not callable(value)}
+    methods = {name: getattr(underlying, name) for name in vars(metric) if name not in plain}
+    holder = SimpleNamespace(metric=SimpleNamespace(**methods))
+    return ScalarProductMetric, (holder, metric.scale), plain
+
+
+copyreg.pickle(ScalarProductMetric, _reduce)
