@@ -229,9 +229,20 @@ class Predictors:
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> "Predictors":
         """The inverse of `export`. Format 1 has no orders and zones, and has the old coding."""
-        if "matrix" in stored:
-            return cls(stored["matrix"])
         self = cls.__new__(cls)
+        self.__setstate__(stored)
+        if isinstance(self._coding, OldCoding):
+            self._coding.warn_if_outdated(self.labels, self._frame)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A formula's compiled steps cannot be pickled, so workers get the stored form too."""
+        return self.export()
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if "matrix" in stored:
+            Predictors.__init__(self, stored["matrix"])
+            return
         self.formula, self.named, self.labels = stored["formula"], stored["named"], stored["labels"]
         orders, zones = stored.get("orders", {}), stored.get("zones", {})
         self._columns, cells = {}, {}
@@ -244,12 +255,10 @@ class Predictors:
         coding: Coding | None = None
         if self.formula is not None and stored.get("old_coding", True):
             coding = OldCoding(self.formula, frame)
-            coding.warn_if_outdated(self.labels, frame)
         elif self.formula is not None:
             coding = FormulaCoding(self.formula, self.labels)
             coding.fit(frame)
         self._adopt(frame, coding)
-        return self
 
 
 def _others(levels: list[Any]) -> list[Any]:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 _STRING_OR_QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 _ALIAS = re.compile(r"_geofrechet_\d+_")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _MODULES = ("np", "contr")
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 SCOPES = (ast.Lambda, *_COMPREHENSIONS)
@@ -59,7 +60,7 @@ class Syntax:
             parsed = Formula(self._aliased(formula), _context=context)
             return [self._term(t) for t in getattr(parsed, "rhs", parsed) if t.degree]
         except (FormulaicError, SyntaxError, TypeError, AttributeError) as error:
-            reason = self.shown(str(error))
+            reason = self.shown(_COLOUR.sub("", str(error)))
             raise ValueError(f"formula {formula!r} cannot be read: {reason}") from error
 
     def tree(self, factor: Factor, functions: Container[str]) -> ast.expr:

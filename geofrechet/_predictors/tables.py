@@ -38,8 +38,9 @@ def as_table(X: Any) -> pd.DataFrame | Array:
     if isinstance(X, list | tuple):
         with contextlib.suppress(ValueError):  # ragged rows are named below
             # NumPy would turn the numbers in rows that also hold text into text.
-            plain = np.asarray(X)
-            X = np.asarray(X, object) if plain.dtype.kind in "US" else plain
+            is_masked = any(isinstance(row, np.ma.MaskedArray) for row in X)
+            plain = np.ma.stack(X) if is_masked else np.asarray(X)
+            X = np.asarray(X, object) if plain.dtype.kind in "US" and not is_masked else plain
     if isinstance(X, np.ndarray) and X.dtype.kind in "OUSTmMb" and X.ndim in (1, 2):
         cells = X.astype(object) if X.dtype.kind == "T" else X
         return _unnamed(pd.DataFrame(cells).infer_objects())

@@ -138,3 +138,9 @@ def test_the_remedies_for_other_rows_and_for_a_formula_on_an_array_work():
     table = pd.DataFrame({"age": X.x, "sex": X.h})
     found = fit(table, Y, re.search('"(.*)"', str(other.value))[1]).predict(table)
     assert_allclose(found, least_squares([X.x, X.h == "u"], Y))
+
+
+@pytest.mark.parametrize("rows", [[[1, 2], [3, -999], [5, 7]], [1, -999, 5]])
+def test_a_list_of_masked_rows_keeps_its_mask(rows):
+    with pytest.raises(ValueError, match="row 1"):
+        fit(list(np.ma.masked_equal(rows, -999)), [0, 1, 2])

@@ -1,5 +1,7 @@
 """What tests and contrasts ask of the predictors."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -83,3 +85,10 @@ def test_unnamed_columns_are_set_by_position(key):
 def test_a_bad_setting_is_named(setting, message):
     with pytest.raises(ValueError, match=message):
         CODED.matrix_at(setting)
+
+
+@pytest.mark.parametrize("coded", [CODED, Predictors(X), Predictors(np.eye(2))])
+def test_predictors_can_be_sent_to_workers(coded):
+    sent = pickle.loads(pickle.dumps(coded))
+    assert (sent.names, sent.terms, sent.factors) == (coded.names, coded.terms, coded.factors)
+    assert_array_equal(sent.matrix_at({}), coded.matrix)
