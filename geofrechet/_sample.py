@@ -1,10 +1,12 @@
 """The driver, where weights meet responses a block at a time."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ._blocks import row_blocks
+from ._frames import as_pandas
 from ._result import MeanResult, empty_result, put
 from ._tally import Tally
 from ._types import Array
@@ -13,6 +15,7 @@ from ._weights.design import LazyWeights
 from ._weights.storage import Weights, weights_of
 from .solvers._base import Solver, unfitted
 from .solvers._choose import choose_solver
+from .solvers._medoid import Medoid
 from .solvers._rescue import solve_safely
 from .solvers._sites import sites_of
 from .spaces._geometry import Geometry
@@ -23,9 +26,13 @@ class Sample:
     """Checked responses with their fitted solver. Errors are measured between its `sites`."""
 
     def __init__(self, geometry: Geometry, points: Array, solver: Any = "auto") -> None:
+        points = geometry.detached(points)
         self.geometry, self.points = geometry, points
         self.solver = choose_solver(solver, geometry, points)
         self.request = unfitted(solver) if isinstance(solver, Solver) else solver
+        if isinstance(self.solver, Medoid) and self.solver.candidates is not None:
+            # A solver sees bare points, so it cannot match its candidates to their labels.
+            self.solver.candidates = geometry.check(self.solver.candidates, "candidates")
         self.solver.fit(geometry.space, points)
         self.sites = sites_of(self.solver, geometry, points)
         self.flat = self.sites.flat
@@ -47,7 +54,7 @@ class Sample:
         if result.points.dtype != object and not np.isfinite(result.points.sum()):
             lost = ~np.isfinite(result.points.reshape(len(lazy.X), -1)).all(axis=1)
             refuse_rows(lost, "X", "has no finite prediction", "Predict nearer to the data.")
-        return result
+        return replace(result, points=self.geometry.detached(result.points))
 
     def errors(self, lazy: LazyWeights, tally: Tally, observed: Array | None = None) -> Array:
         """Each fit's squared distance from its site in `observed`, by default the sample's own."""
@@ -77,7 +84,7 @@ class Sample:
 
 def is_scalar_response(geometry: Geometry, y: Any) -> bool:
     """Whether `y` came as `(n,)` for points of shape `(1,)`, so that answers go back that way."""
-    return geometry.shape == (1,) and np.asarray(y).ndim == 1
+    return geometry.shape == (1,) and np.asarray(as_pandas(y)).ndim == 1
 
 
 def frechet_mean(space: Any, y: Any, *, weights: Any = None, solver: Any = "auto") -> Any:
@@ -88,23 +95,74 @@ def frechet_mean(space: Any, y: Any, *, weights: Any = None, solver: Any = "auto
     Parameters
     ----------
     space : geomstats space or MetricSpace
+        Where the responses lie.
     y : array_like of shape ``(n, *space.shape)``
+        Tables are matched by label, and the mean has the order of the first.
     weights : array_like of shape (n,), optional
         They may be negative, but their sum is positive.
-    solver : "auto", "trust-regions" or Solver
+    solver : "auto", "trust-regions" or Solver, default "auto"
+        How the minimum is found.
 
     Returns
     -------
     ndarray of shape ``space.shape``
 
+    See Also
+    --------
+    frechet_variance : The minimum itself.
+
     Examples
     --------
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.spaces import Wasserstein1D
     >>> frechet_mean(Wasserstein1D(2), [[0, 2], [1, 1.5]], weights=[-2, 3])
     array([1.75, 1.75])
     """
-    geometry, tally = geometry_of(space), Tally()
+    geometry, tally = geometry_of(space).labelled_by(y), Tally()
     points = geometry.check(y)
     masses = check_weights(weights, len(points), "weights", signed=True)
     mean = Sample(geometry, points, solver).mean(masses, tally)[0]
     tally.report()
     return mean[0] if is_scalar_response(geometry, y) else mean
+
+
+def frechet_variance(space: Any, y: Any, *, weights: Any = None) -> float:
+    r"""The mean squared distance of the responses from their Fréchet mean.
+
+    .. math:: \min_\omega \sum_j w_j \, d^2(y_j, \omega) \Big/ \sum_j w_j
+
+    Parameters
+    ----------
+    space : geomstats space or MetricSpace
+        Where the responses lie. With only a distance, the mean is the best of the sample.
+    y : array_like of shape ``(n, *space.shape)``
+        Tables are matched by label.
+    weights : array_like of shape (n,), optional
+        Each is 0 or more. By default they are equal, so the divisor is `n`, not ``n - 1``.
+
+    Returns
+    -------
+    float
+
+    See Also
+    --------
+    frechet_mean : The point at which the minimum lies.
+
+    References
+    ----------
+    Fréchet, M. (1948). Les éléments aléatoires de nature quelconque dans un espace distancié.
+    *Annales de l'Institut Henri Poincaré* 10, 215-310.
+
+    Examples
+    --------
+    >>> from geofrechet import frechet_variance
+    >>> from geofrechet.spaces import Wasserstein1D
+    >>> frechet_variance(Wasserstein1D(2), [[0, 1], [4, 5]])
+    4.0
+    """
+    geometry, tally = geometry_of(space).labelled_by(y), Tally()
+    points = geometry.check(y)
+    masses = check_weights(weights, len(points), "weights")
+    variance = Sample(geometry, points).variance(masses, tally)
+    tally.report()
+    return variance

@@ -20,7 +20,7 @@ def r_squared(error: float, variance: float, sample: Sample, sample_weight: Arra
 
 def rounding_floor(sample: Sample, sample_weight: Array) -> float:
     """The squared distance that rounding alone puts between a mean and identical responses."""
-    if sample.points.dtype == object:
+    if sample.geometry.shape is None:
         return 0.0
     present = np.flatnonzero(sample_weight)
     first = sample.points[present[:1]]
@@ -51,7 +51,10 @@ def frechet_r2_score(
     Parameters
     ----------
     space : geomstats space or MetricSpace
+        Where the responses lie.
     y_true, y_pred : array_like of shape ``(n, *space.shape)``
+        Tables are matched by label. What ``predict`` returns has none, so give `y_true` in the
+        order of the model's ``response_labels_``, or call the model's ``score``.
     sample_weight : array_like of shape (n,), optional
     n_features : int
         With `q` above 0, return the adjusted :math:`R^2 - (1 - R^2) \, q / (n - q - 1)`, where `n`
@@ -100,7 +103,11 @@ def final_estimator(estimator: Any) -> Any:
 
 
 def geometry_behind(estimator: Any) -> Geometry:
+    """With the labels of the responses that it was fitted on, whose order its predictions have."""
     final = final_estimator(estimator)
+    if hasattr(final, "_training"):
+        fitted: Geometry = final._training.sample.geometry
+        return fitted
     return geometry_of(getattr(final, "space_", final.space))
 
 

@@ -52,6 +52,8 @@ def refuse_rows(bad: Any, name: str, problem: str, remedy: str, noun: str = "row
 
 def as_floats(values: Any, name: str) -> Floats:
     """Convert to float64, with NaN for missing values. The result may be the input itself."""
+    if isinstance(values, list | tuple) and len(values) and sparse.issparse(values[0]):
+        raise TypeError(f"{name} holds sparse matrices. Convert each with .toarray().")
     if sparse.issparse(values):
         raise TypeError(f"{name} is sparse, which is not supported. Convert it with .toarray().")
     values = _unmasked(as_pandas(values))

@@ -144,13 +144,18 @@ OURS = MAIN | {
 OURS |= {
     "laplacians": Case(lambda: spaces.GraphLaplacians(4, max_weight=1), laplacians, relabel),
     "compositions": Case(lambda: spaces.Compositions(3), shares, reverse),
+    "aitchison": Case(
+        lambda: spaces.Compositions(3, metric="aitchison"),
+        lambda s, rng: shares(s, rng, 0.1),
+        reverse,
+    ),
 }
 OBJECTS = {
     "objects": Case(
         lambda: spaces.MetricSpace(taxicab),
         lambda signal, rng: [tuple(row) for row in vectors(signal, rng).tolist()],
         lambda y: [point[::-1] for point in y],
-    )
+    ),
 }
 GEOMSTATS = {
     "euclidean": Case(lambda: Euclidean(3), vectors, lambda y: 1 - reverse(y)),

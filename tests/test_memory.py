@@ -5,6 +5,7 @@ import pytest
 from sklearn import config_context
 
 import geofrechet as gf
+from geofrechet.spaces._recognise import geometry_of
 from tests.cases import MAIN
 
 
@@ -40,3 +41,15 @@ def test_a_global_fit_and_score_hold_one_copy_of_the_responses(rng):
     X, y = rng.normal(size=(20_000, 3)), np.sort(rng.normal(size=(20_000, 100)))
     model = gf.FrechetRegression(gf.spaces.Wasserstein1D(100))
     assert peak(lambda: model.fit(X, y).score(X, y)) < 1.5 * y.nbytes
+
+
+@pytest.mark.parametrize("metric", ["correlations", "log-euclidean", "cholesky", "power"])
+def test_large_matrices_are_checked_and_embedded_in_blocks(rng, metric):
+    y = np.array([np.corrcoef(rng.normal(size=(64, 99))) for _ in range(400)])
+    is_correlation = metric == "correlations"
+    space = (
+        gf.spaces.CorrelationMatrices(64) if is_correlation else gf.spaces.spd_matrices(64, metric)
+    )
+    geometry = geometry_of(space)
+    assert peak(lambda: geometry.check(y)) < 0.25 * y.nbytes
+    assert peak(lambda: geometry.embed(y)) < 1.25 * y.nbytes

@@ -10,6 +10,7 @@ from .._blocks import require_table_fits, row_blocks
 from .._result import MeanResult, empty_result
 from .._types import Array
 from .._weights.storage import as_weights
+from ..spaces._distances import TableGeometry
 from ..spaces._geometry import Geometry
 from ..spaces._recognise import geometry_of
 from ._base import Solver
@@ -40,8 +41,6 @@ class DistanceTable:
         self.geometry = geometry
         _, self._sample, self.rows = _distinct(points)
         _, self._options, self.columns = _distinct(points if candidates is None else candidates)
-        remedy = "Pass fewer candidates, with solver=Medoid(candidates)"
-        require_table_fits(len(points), len(self.columns), "The medoid", remedy)
         if candidates is None:
             self.table = np.zeros((len(self._sample), len(self._sample)))
             for row in range(1, len(self._sample)):
@@ -70,6 +69,16 @@ class DistanceTable:
         return np.asarray(squares)
 
 
+class GivenTable:
+    """For a space that is a table already, so that a distance costs no more than a look-up."""
+
+    def __init__(self, geometry: Geometry, points: Array, candidates: Array | None) -> None:
+        options = points if candidates is None else candidates
+        self.rows, self.columns = np.arange(len(points)), np.arange(len(options))
+        self.table = geometry.pairwise(points, options)
+        self.squared_distances = geometry.squared_distances
+
+
 @dataclass(eq=False)
 class Medoid(Solver):
     r"""The best of a finite set of candidates. It needs nothing but the distance.
@@ -96,8 +105,12 @@ class Medoid(Solver):
         geometry = geometry_of(space)
         points = geometry.check(points)
         given = None if self.candidates is None else geometry.check(self.candidates, "candidates")
+        given = None if given is None else geometry.detached(given)
         self._options = points if given is None else given
-        self._distances = DistanceTable(geometry, points, given)
+        remedy = "Pass fewer candidates, with solver=Medoid(candidates)"
+        require_table_fits(len(points), len(self._options), "The medoid", remedy)
+        table = GivenTable if isinstance(geometry, TableGeometry) else DistanceTable
+        self._distances = table(geometry, points, given)
         rows, columns = self._distances.rows, self._distances.columns
         self._table = self._distances.table
         if self._table.shape != (len(rows), len(columns)):

@@ -9,7 +9,7 @@ from ._laplacians import GraphLaplacians
 from ._objects import MetricSpace
 from ._series import covariances_from_series
 from ._spd import spd_matrices
-from ._sphere import from_latlon, to_latlon
+from ._sphere import from_angles, from_latlon, to_angles, to_latlon
 from ._wasserstein import Wasserstein1D
 
 __all__ = [
@@ -20,8 +20,10 @@ __all__ = [
     "MetricSpace",
     "Wasserstein1D",
     "covariances_from_series",
+    "from_angles",
     "from_latlon",
     "spd_matrices",
+    "to_angles",
     "to_latlon",
 ]
 _publish(globals())

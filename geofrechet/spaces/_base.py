@@ -12,6 +12,7 @@ from geomstats.geometry.riemannian_metric import RiemannianMetric
 from .._public import PublicName, is_public
 from .._types import Array
 from ._geometry import Geometry
+from ._labelled_array import labelled
 
 
 class Described:
@@ -111,8 +112,13 @@ class Space(Described, Manifold):
 
     def projection(self, point: Any) -> Array:
         """The nearest point of the space to each array."""
-        point = np.array(point, float)
-        return self._nearest(point.reshape(-1, *self.shape)).reshape(point.shape)
+        layout = self._geometry().layout_of_labels
+        stack, is_single = layout.as_stack(point)
+        labels = layout.labels_of(stack, "point")
+        points = np.array(layout.aligned(stack, labels, "point"), float)
+        nearest = self._nearest(points.reshape(-1, *self.shape)).reshape(points.shape)
+        nearest = labelled(nearest, labels if nearest.ndim == 3 and layout.symmetric else None)
+        return nearest[0] if is_single else nearest
 
     def is_tangent(self, vector: Any, base_point: Any = None, atol: float = 1e-9) -> Any:
         """Whether each vector is tangent to the space."""

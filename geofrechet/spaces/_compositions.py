@@ -6,66 +6,133 @@ from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
+import pandas as pd
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 
 from .._numerics import sphere
 from .._numerics.sphere_search import SphereMeans
 from .._result import MeanResult
-from .._types import ROUNDING, Array
-from .._validation import check_integer, refuse_rows
+from .._types import Array
+from .._validation import check_choice, check_integer, check_number, refuse_rows
+from ._aitchison import AitchisonGeometry, AitchisonMetric, refuse_zeros
 from ._base import OwnMetric, Space, like_base
 from ._charts import RootChart
-from ._geometry import KnownGeometry, Parametrisation
+from ._geometry import Geometry, KnownGeometry, Parametrisation
+from ._shares import refuse_empty, require_shares
+
+_TRACE = 1e-12
 
 
 class Compositions(Space):
-    r"""Compositions of `n` parts. A point is `n` shares that sum to 1; zeros are allowed.
-
-    .. math:: d(p, q) = \arccos \sum_k \sqrt{p_k q_k}
-
-    This is half the Fisher-Rao distance.
+    r"""Compositions of `n` parts. A point is `n` shares that sum to 1.
 
     Parameters
     ----------
     n : int
+        The number of parts.
+    metric : {"sphere", "aitchison"}, default "sphere"
+        ``"sphere"`` is :math:`\arccos \sum_k \sqrt{p_k q_k}`, half the Fisher-Rao distance, and
+        takes zeros. ``"aitchison"`` is the Euclidean distance between the centred logarithms of
+        the shares. It compares ratios and is flat, but every share must be positive.
+
+    References
+    ----------
+    Aitchison, J. (1986). *The Statistical Analysis of Compositional Data*. Chapman and Hall.
 
     Examples
     --------
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.spaces import Compositions
     >>> frechet_mean(Compositions(3), [[1, 0, 0], [0, 1, 0]])
     array([0.5, 0.5, 0. ])
+    >>> frechet_mean(Compositions(2, metric="aitchison"), [[0.5, 0.5], [0.9, 0.1]])
+    array([0.75, 0.25])
     """
 
-    def __init__(self, n: int) -> None:
+    _is_aitchison = False
+
+    def __init__(self, n: int, *, metric: str = "sphere") -> None:
         self.n = check_integer(n, "n", 2)
+        if check_choice(metric, "metric", ("sphere", "aitchison")) == "aitchison":
+            # `default_metric` is a static method, which geomstats looks up on the instance.
+            self.__dict__.update(_is_aitchison=True, default_metric=_aitchison_metric)
         super().__init__(self.n - 1, Euclidean(self.n, equip=False))
 
     def _recipe(self) -> tuple[Callable[..., Any], dict[str, Any]]:
-        return type(self), {"n": self.n}
+        return type(self), {"n": self.n, **({"metric": "aitchison"} if self._is_aitchison else {})}
 
-    def _geometry(self) -> "CompositionGeometry":
-        return CompositionGeometry(self)
+    def _geometry(self) -> Geometry:
+        return AitchisonGeometry(self) if self._is_aitchison else CompositionGeometry(self)
 
     @staticmethod
     def default_metric() -> type:
         """The metric of the sphere on which the roots of the shares lie."""
         return RootMetric
 
+    def from_counts(self, counts: Any, *, pseudocount: float = 0) -> Any:
+        """Shares from counts, percentages or any other amounts.
+
+        Parameters
+        ----------
+        counts : array_like or DataFrame of shape (m, n), or (n,) for one composition
+            Series and dicts, one for each row, are matched by their labels.
+        pseudocount : float, default 0
+            Added to every count first. Aitchison's metric needs one if any count is 0.
+
+        Returns
+        -------
+        ndarray of the shape of `counts`
+            For labelled counts a pandas DataFrame or Series, so that ``fit`` knows the parts.
+
+        Examples
+        --------
+        >>> from geofrechet.spaces import Compositions
+        >>> Compositions(3).from_counts([[0, 2, 5]], pseudocount=1)
+        array([[0.1, 0.3, 0.6]])
+        """
+        extra, geometry = check_number(pseudocount, "pseudocount", closed=True), self._geometry()
+        stack, is_single = geometry.layout_of_labels.as_stack(counts)
+        geometry = geometry.labelled_by(stack, "counts")
+        amounts = geometry.as_points(stack, "counts")
+        refuse_rows(amounts.min(axis=1) < 0, "counts", "has a negative count", "Use 0 or more.")
+        refuse_empty(amounts.sum(axis=1), "counts")
+        shares = amounts + extra
+        if self._is_aitchison:
+            refuse_zeros(shares, "counts")
+        shares /= shares.sum(axis=1, keepdims=True)
+        if geometry.labels is None:
+            return shares[0] if is_single else shares
+        if isinstance(stack, pd.DataFrame):
+            return pd.DataFrame(shares, stack.index, stack.columns)
+        parts = list(geometry.labels.names)
+        return pd.Series(shares[0], parts) if is_single else pd.DataFrame(shares, columns=parts)
+
     def to_tangent(self, vector: Any, base_point: Any = None) -> Array:
         """The nearest vector whose entries sum to 0."""
         return like_base(vector - np.mean(vector, axis=-1, keepdims=True), base_point)
 
     def _inside(self, points: Array, atol: float) -> Array:
-        return np.asarray((points.min(axis=1) >= -atol) & (np.abs(points.sum(axis=1) - 1) <= atol))
+        least = points.min(axis=1)
+        positive = least > 0 if self._is_aitchison else least >= -atol
+        return np.asarray(positive & (np.abs(points.sum(axis=1) - 1) <= atol))
 
     def _nearest(self, points: Array) -> Array:
         # The Euclidean projection on the simplex lowers all the entries by one amount.
         excess = np.cumsum(-np.sort(-points), axis=1) - 1
         amount = (excess / np.arange(1, self.n + 1)).max(axis=1, keepdims=True)
-        return np.asarray(np.maximum(points - amount, 0))
+        if not self._is_aitchison:
+            return np.asarray(np.maximum(points - amount, 0))
+        # The set is open, so a share that would be 0 keeps a trace.
+        shares = np.where(points > amount, points - amount, _TRACE)
+        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
     def _random(self, count: int, bound: float) -> Array:
         return sphere.normalised(np.sqrt(-np.log1p(-gs.random.rand(count, self.n)))) ** 2
+
+
+def _aitchison_metric() -> type:
+    return AitchisonMetric
 
 
 def _roots(shares: Any) -> Array:
@@ -119,16 +186,7 @@ class CompositionGeometry(KnownGeometry):
         return RootChart(base_point)
 
     def mend(self, points: Array, name: str) -> Array:
-        refuse_rows(points.min(axis=1) < -ROUNDING, name, "has a negative share", "Use 0 or more.")
-        refuse_rows(
-            np.abs(points.sum(axis=1) - 1) > ROUNDING * self.size,
-            name,
-            "does not sum to 1",
-            "If these are counts or percentages, divide each row by its sum: "
-            "y / y.sum(axis=1, keepdims=True).",
-        )
-        points = np.maximum(points, 0)
-        return np.asarray(points / points.sum(axis=1, keepdims=True))
+        return require_shares(points, name)
 
 
 def _parametrise(points: Array, weights: Array) -> Parametrisation:

@@ -17,6 +17,7 @@ from .._validation import check_integer, refuse_rows
 from . import _symmetric
 from ._base import EntrywiseMetric, Space, like_base
 from ._flat import Cover, SymmetricGeometry
+from ._labelled_array import labelled
 from ._series import centred_units
 
 
@@ -80,24 +81,60 @@ class CorrelationMatrices(Space):
         Returns
         -------
         ndarray of shape (len(series), n, n)
+            In the order of the first table's channels, whose names it hands on to ``fit``.
         """
-        units = centred_units(series, self.n)
+        units, labels = centred_units(series, self.n)
         result = np.clip([matrices.gram(normalised(unit.T)) for unit in units], -1, 1)
         matrices.diagonals(result)[...] = 1
-        return result
+        return labelled(result, labels)
+
+    def from_fisher_z(self, z: Any) -> Array:
+        r"""Correlation matrices from Fisher's transform of their entries.
+
+        .. math:: r_{ij} = \tanh z_{ij}
+
+        Parameters
+        ----------
+        z : (n, n) array or DataFrame, or a sequence of them
+            Symmetric. The diagonal is ignored, so it may hold zeros, infinity or NaN. DataFrames
+            are matched by their labels.
+
+        Returns
+        -------
+        ndarray of shape (n, n) or (len(z), n, n)
+            In the order of the first table's labels, which it hands on to ``fit``.
+
+        Examples
+        --------
+        >>> from geofrechet.spaces import CorrelationMatrices
+        >>> CorrelationMatrices(2).from_fisher_z([[0, 0.5], [0.5, 0]]).round(3)
+        array([[1.   , 0.462],
+               [0.462, 1.   ]])
+        """
+        geometry = CorrelationGeometry(self)
+
+        def transform(values: Array) -> Array:
+            result = np.tanh(values)
+            matrices.diagonals(result)[...] = 1
+            return geometry.check(result, "z")
+
+        return geometry.convert(z, "z", transform)
 
 
 class CorrelationGeometry(SymmetricGeometry):
     def mend(self, points: Array, name: str) -> Array:
         points = _symmetric.require_symmetric(points, name)
+        _symmetric.refuse_hollow(points, name)
         drift = np.abs(matrices.diagonals(points) - 1).max(axis=1)
         refuse_rows(
             drift > 2 * ROUNDING,
             name,
             "does not have a unit diagonal, so it is not a correlation matrix",
-            "If these are covariances, divide by the standard deviations, or use spd_matrices.",
+            "If these are covariances, use spd_matrices, or standardise each matrix m: "
+            "np.divide(m, np.sqrt(np.outer(np.diag(m), np.diag(m)))). If they are Fisher's z, "
+            "use space.from_fisher_z(y).",
         )
-        if drift.any():
+        if drift.max() > _symmetric.LAST_BITS:
             points = matrices.shifted(points, 1 - matrices.diagonals(points))
         off = _symmetric.rounded_off_cone(points, name)
         if off.any():

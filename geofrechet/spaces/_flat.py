@@ -36,6 +36,13 @@ class FlatGeometry(KnownGeometry):
     def embed(self, points: Array) -> Array:
         return points.reshape(len(points), -1)
 
+    def embed_by_blocks(self, function: Callable[[Array], Array], points: Array) -> Array:
+        """For an embedding whose temporaries are several times the size of its points."""
+        coordinates = np.empty((len(points), self.size))
+        for rows in row_blocks(len(points), self.size):
+            coordinates[rows] = function(points[rows]).reshape(-1, self.size)
+        return coordinates
+
     def unembed(self, coordinates: Array) -> tuple[Array, Array | bool]:
         """The points, and whether floating point can hold each."""
         return self.shaped(coordinates), True

@@ -20,7 +20,9 @@ from .._blocks import row_blocks
 from .._result import MeanResult
 from .._types import ROUNDING, Array
 from .._validation import as_floats, refuse_rows, require_finite
+from . import _symmetric
 from ._chart import Chart, TangentChart
+from ._labelled_array import labelled
 from ._labels import Labels
 from ._probe import probe_geodesics
 from ._tables import Layout
@@ -117,7 +119,21 @@ class Geometry:
         """Like `check`, for points that came out of a fit."""
         return self.check(values, name)
 
+    def convert(self, values: Any, name: str, function: Callable[[Array], Array]) -> Array:
+        """Apply a function to one matrix or a stack of them, and hand their labels on."""
+        stack, is_single = self.layout_of_labels.as_stack(values)
+        geometry = self.labelled_by(stack, name)
+        result = labelled(function(geometry.as_shaped(stack, name)), geometry.labels)
+        return result[0] if is_single else result
+
     def as_points(self, values: Any, name: str) -> Array:
+        points = self.as_shaped(values, name)
+        if self.layout_of_labels.symmetric:
+            _symmetric.refuse_gaps(points, name)
+        require_finite(points, name)
+        return points
+
+    def as_shaped(self, values: Any, name: str) -> Array:
         if values is None:
             raise ValueError(f"This fit requires {name} to be passed, but the target y is None.")
         values = self.layout_of_labels.aligned(values, self.labels, name)
@@ -132,12 +148,17 @@ class Geometry:
             )
         if not len(points):
             raise ValueError(f"{name} has no rows. Give at least one point.")
-        require_finite(points, name)
         return np.ascontiguousarray(points)
+
+    def detached(self, points: Array) -> Array:
+        """Points that later changes to the user's own objects do not reach."""
+        return points
 
     def shape_advice(self, points: Array) -> str:
         if points.shape == self.shape:
-            return "For a single point, add a first axis with point[None]."
+            return "For a single point, wrap it in a list: [y]."
+        if points.ndim == 2 and points.shape[:-1] == self.shape:
+            return "It seems to hold a point in each column: use np.transpose(y)."
         if points.shape[:-1] == self.shape:
             return "It seems stacked on the last axis, as in R: use np.moveaxis(y, -1, 0)."
         return "Choose a space of the data's size."
@@ -154,7 +175,7 @@ class Geometry:
             off,
             name,
             f"is not a point of {type(self.space).__name__}",
-            "Check that row, or map the data into the space with space.projection.",
+            "Check that row, or map the data into the space with space.projection(np.asarray(y)).",
         )
         return points
 

@@ -11,12 +11,12 @@ from geomstats.geometry.matrices import Matrices
 from .._numerics import laplacian, matrices
 from .._result import MeanResult
 from .._types import ROUNDING, Array
-from .._validation import as_floats, check_integer, check_number, refuse_rows
+from .._validation import check_integer, check_number, refuse_rows
 from . import _symmetric
 from ._base import EntrywiseMetric, Space, like_base
 from ._flat import Cover, SymmetricGeometry
 
-_AS_ADJACENCY = "If these are adjacency matrices, convert them with space.from_adjacency."
+_AS_ADJACENCY = "If these are adjacency matrices, convert them with space.from_adjacency(y)."
 
 
 class GraphLaplacians(Space):
@@ -74,19 +74,42 @@ class GraphLaplacians(Space):
         return laplacian.from_weights(weights + matrices.transposed(weights))
 
     def from_adjacency(self, A: Any) -> Array:
-        """Laplacians from a symmetric matrix of edge weights without loops, or a stack of them."""
-        given, geometry = as_floats(A, "A"), self._geometry()
-        weights = geometry.as_points(given[None] if given.ndim == 2 else given, "A")
-        weights = _symmetric.require_symmetric(weights, "A")
-        loops = matrices.diagonals(weights).any(axis=1)
-        refuse_rows(loops, "A", "has a loop, which a Laplacian cannot hold", "Zero the diagonal.")
-        return geometry.from_weights(weights, "A", "Use weights of 0 or more.").reshape(given.shape)
+        """Laplacians from edge weights.
+
+        Parameters
+        ----------
+        A : (n, n) array or DataFrame, or a sequence of them
+            Symmetric, with zeros on the diagonal. DataFrames are matched by their nodes' labels.
+
+        Returns
+        -------
+        ndarray of shape (n, n) or (len(A), n, n)
+            In the order of the first table's labels, which it hands on to ``fit``.
+        """
+        geometry = LaplacianGeometry(self)
+
+        def transform(values: Array) -> Array:
+            weights = _symmetric.require_symmetric(geometry.as_points(values, "A"), "A")
+            loops = matrices.diagonals(weights).any(axis=1)
+            problem = "has a loop, which a Laplacian cannot hold"
+            refuse_rows(loops, "A", problem, "Zero the diagonal.")
+            return geometry.from_weights(weights, "A", "Use weights of 0 or more.")
+
+        return geometry.convert(A, "A", transform)
 
     def to_adjacency(self, y: Any) -> Array:
-        """The edge weights of one Laplacian, or of a stack of them."""
-        given = as_floats(y, "y")
-        points = self._geometry().check(given[None] if given.ndim == 2 else given)
-        return laplacian.edge_weights(points).reshape(given.shape)
+        """Edge weights from Laplacians; the inverse of :meth:`from_adjacency`.
+
+        Parameters
+        ----------
+        y : (n, n) array or DataFrame, or a sequence of them
+
+        Returns
+        -------
+        ndarray of shape (n, n) or (len(y), n, n)
+        """
+        geometry = LaplacianGeometry(self)
+        return geometry.convert(y, "y", lambda given: laplacian.edge_weights(geometry.check(given)))
 
 
 class LaplacianGeometry(SymmetricGeometry):

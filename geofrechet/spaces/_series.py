@@ -8,34 +8,39 @@ import pandas as pd
 from .._numerics import matrices
 from .._types import EPSILON, Array
 from .._validation import as_floats, check_choice, check_number
+from ._labelled_array import labelled
+from ._labels import Labels, order_of, plain
 from ._quantiles_in import split_units
+from ._tables import as_table
 
 
-def centred_units(series: Any, n_channels: int | None = None) -> list[Array]:
-    """Each unit as a checked `(T, n)` array whose channels have mean 0."""
+def centred_units(series: Any, n_channels: int | None = None) -> tuple[list[Array], Labels | None]:
+    """Each unit as a checked `(T, n)` array whose channels have mean 0, and their labels."""
+    series = as_table(series)
     if isinstance(series, pd.DataFrame):
         raise ValueError("series is one table. Wrap it in a list, or split it with group_rows.")
     units, labels = [], None
-    for index, unit in enumerate(split_units(series, "series")):
-        where = f"series: unit {index}"
+    for index, unit in enumerate(map(as_table, split_units(series, "series"))):
+        where, values = f"series: unit {index}", as_floats(unit, f"series[{index}]")
         if isinstance(unit, pd.DataFrame):
-            labels = list(unit.columns) if labels is None else labels
-            if set(unit.columns) != set(labels) or not unit.columns.is_unique:
+            channels = plain(unit.columns)
+            labels = labels or channels
+            order = order_of(channels, labels)
+            if order is None or not unit.columns.is_unique:
                 raise ValueError(
-                    f"{where} has the channels {list(unit.columns)}, not {labels}. "
+                    f"{where} has the channels {list(channels)}, not {list(labels)}. "
                     "Give every unit the same distinct channels."
                 )
-            unit = unit[labels]
-        values = as_floats(unit, f"series[{index}]")
+            values = values[:, order]
         n_channels = n_channels or (values.shape[-1] if values.ndim else 0)
         if values.ndim != 2 or values.shape[1] != n_channels or len(values) < 2:
             raise ValueError(
                 f"{where} has shape {values.shape}, not (T, {n_channels}) with T of 2 or more. Put "
                 "time in rows and channels in columns, and wrap a single unit in a list."
             )
-        _check_channels(values, where, labels or list(range(n_channels)))
+        _check_channels(values, where, list(labels or range(n_channels)))
         units.append(values - values.mean(axis=0))
-    return units
+    return units, Labels(labels) if labels else None
 
 
 def _check_channels(values: Array, where: str, labels: list[Any]) -> None:
@@ -73,20 +78,23 @@ def covariances_from_series(series: Any, *, shrinkage: float | str | None = None
     Returns
     -------
     ndarray of shape (len(series), n, n)
+        In the order of the first table's channels, whose names it hands on to ``fit``.
 
     Examples
     --------
+    >>> from geofrechet.spaces import covariances_from_series
     >>> covariances_from_series([[[0, 0], [1, 2], [2, 1]]], shrinkage=0.5)
     array([[[1.  , 0.25],
             [0.25, 1.  ]]])
     """
-    units = centred_units(series)
+    units, labels = centred_units(series)
     if isinstance(shrinkage, str):
         from sklearn.covariance import ledoit_wolf
 
         check_choice(shrinkage, "shrinkage", ("ledoit-wolf",))
-        return np.array([ledoit_wolf(unit, assume_centered=True)[0] for unit in units])
+        shrunk = np.array([ledoit_wolf(unit, assume_centered=True)[0] for unit in units])
+        return labelled(shrunk, labels)
     amount = 0.0 if shrinkage is None else check_number(shrinkage, "shrinkage", 0, 1, closed=True)
     sample = np.array([matrices.gram(unit.T) / (len(unit) - 1) for unit in units])
     variances = matrices.diagonals(sample).mean(axis=1, keepdims=True)
-    return matrices.shifted((1 - amount) * sample, amount * variances)
+    return labelled(matrices.shifted((1 - amount) * sample, amount * variances), labels)

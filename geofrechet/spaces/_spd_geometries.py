@@ -94,9 +94,9 @@ class LogEuclidean(FullRank, SymmetricGeometry):
     def mend(self, points: Array, name: str) -> Array:
         points = super().mend(points, name)
         # Unlike the other metrics, this one needs the eigenvalues of the matrices as they are.
-        floor = 4 * self.space.n * EPSILON * matrices.diagonals(points).max(axis=1, keepdims=True)
+        floor = 4 * self.space.n * EPSILON
         refuse_rows(
-            ~matrices.is_definite(matrices.shifted(points, -floor)),
+            ~_symmetric.is_definite_shifted(points, lambda d: -floor * d.max(axis=1)[:, None]),
             name,
             "has eigenvalues too far apart for floating point",
             "Rescale the channels to similar variances, or use the affine-invariant metric.",
@@ -104,7 +104,7 @@ class LogEuclidean(FullRank, SymmetricGeometry):
         return points
 
     def embed(self, points: Array) -> Array:
-        return super().embed(matrices.apply(np.log, points))
+        return self.embed_by_blocks(lambda block: matrices.apply(np.log, block), points)
 
     def unembed(self, coordinates: Array) -> tuple[Array, Array | bool]:
         logs, vectors = np.linalg.eigh(self.shaped(coordinates))
@@ -145,7 +145,7 @@ class Cholesky(FullRank, FlatGeometry):
         return Semidefinite(self.space).with_labels(self.labels).check(values, name)
 
     def embed(self, points: Array) -> Array:
-        return super().embed(matrices.semidefinite_cholesky(points))
+        return self.embed_by_blocks(matrices.semidefinite_cholesky, points)
 
     def unembed(self, coordinates: Array) -> tuple[Array, Array | bool]:
         return matrices.gram(self.shaped(coordinates)), True
@@ -171,9 +171,9 @@ class Power(Semidefinite, SymmetricGeometry):
         self.exponent = exponent
 
     def embed(self, points: Array) -> Array:
-        return super().embed(
-            points if self.exponent == 1 else matrices.power(points, self.exponent)
-        )
+        if self.exponent == 1:
+            return super().embed(points)
+        return self.embed_by_blocks(lambda block: matrices.power(block, self.exponent), points)
 
     def unembed(self, coordinates: Array) -> tuple[Array, Array | bool]:
         stack = self.shaped(coordinates)

@@ -1,4 +1,4 @@
-"""Directions: geomstats' sphere, and latitude and longitude."""
+"""Directions: geomstats' sphere, angles, and latitude and longitude."""
 
 from typing import Any
 
@@ -36,6 +36,7 @@ def from_latlon(lat: Any, lon: Any) -> Array:
 
     Examples
     --------
+    >>> from geofrechet.spaces import from_latlon
     >>> from_latlon(0, 90)
     array([0., 1., 0.])
     """
@@ -65,16 +66,95 @@ def to_latlon(points: Any) -> tuple[Array, Array]:
 
     Examples
     --------
+    >>> from geofrechet.spaces import to_latlon
     >>> to_latlon([[0, 1, 0], [0, 0, -1]])
     (array([  0., -90.]), array([90.,  0.]))
     """
-    given = as_floats(points, "points")
-    if given.shape[-1:] != (3,):
-        raise ValueError(f"points must have 3 coordinates each, but has shape {given.shape}.")
-    checked = SphereGeometry(Hypersphere(2)).check(given.reshape(-1, 3), "points")
-    x, y, z = np.moveaxis(checked.reshape(given.shape) + 0.0, -1, 0)
+    x, y, z = _coordinates(points, 3)
     lon = np.degrees(np.arctan2(y, x))
     return np.degrees(np.arctan2(z, np.hypot(x, y))), lon + 360 * (lon <= -180)
+
+
+def from_angles(angles: Any, *, degrees: bool = True) -> Array:
+    r"""Points of the circle, ``Hypersphere(1)``, from angles.
+
+    .. math:: (\cos\theta,\ \sin\theta)
+
+    Compass bearings need no conversion, since a fit does not depend on where 0 lies or on the
+    sense of turning. For times of day, multiply the hours by 15.
+
+    Parameters
+    ----------
+    angles : array_like
+        Any real numbers. A table of one column counts as that column.
+    degrees : bool, default True
+        If False, the angles are in radians.
+
+    Returns
+    -------
+    ndarray of shape (..., 2)
+
+    See Also
+    --------
+    to_angles : The inverse.
+
+    Examples
+    --------
+    >>> from geofrechet.spaces import from_angles
+    >>> from_angles([0, 90, -180])
+    array([[ 1.,  0.],
+           [ 0.,  1.],
+           [-1.,  0.]])
+    """
+    given = as_floats(angles, "angles")
+    given = given[:, 0] if given.shape[1:] == (1,) else given
+    require_finite(np.atleast_1d(given), "angles")
+    parts = (cosdg(given % 360), sindg(given % 360)) if degrees else (np.cos(given), np.sin(given))
+    return np.asarray(np.stack(parts, axis=-1) + 0.0)
+
+
+def to_angles(points: Any, *, degrees: bool = True) -> Array:
+    """Angles from points of the circle.
+
+    Parameters
+    ----------
+    points : array_like of shape (..., 2)
+        Unit vectors.
+    degrees : bool, default True
+        If False, the angles are in radians.
+
+    Returns
+    -------
+    ndarray of shape (...)
+        In [0, 360), or in [0, 2π).
+
+    See Also
+    --------
+    from_angles : The inverse.
+
+    Examples
+    --------
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.spaces import Hypersphere, from_angles, to_angles
+    >>> to_angles([frechet_mean(Hypersphere(1), from_angles([340, 10]))])
+    array([355.])
+    """
+    x, y = _coordinates(points, 2)
+    radians, turn = np.arctan2(y, x), 360 if degrees else 2 * np.pi
+    angles = (np.degrees(radians) if degrees else radians) % turn
+    # The remainder of a tiny negative angle rounds to a whole turn.
+    result: Array = angles * (angles < turn)
+    return result
+
+
+def _coordinates(points: Any, size: int) -> Array:
+    """Checked unit vectors, with the coordinates on the first axis."""
+    geometry = SphereGeometry(Hypersphere(size - 1))
+    given = as_floats(geometry.layout_of_labels.aligned(points, None, "points"), "points")
+    if given.shape[-1:] != (size,):
+        raise ValueError(f"points must have {size} coordinates each, but has shape {given.shape}.")
+    checked = geometry.check(given.reshape(-1, size), "points")
+    return np.moveaxis(checked.reshape(given.shape) + 0.0, -1, 0)
 
 
 class _SphereLandscape(Landscape):
@@ -103,16 +183,20 @@ class SphereGeometry(KnownGeometry):
     def shape_advice(self, points: Array) -> str:
         if points.ndim == 2 and points.shape[1] == 2 and self.size == 3:
             return "If the columns are latitude and longitude, use from_latlon(lat, lon)."
+        if self.size == 2 and points.shape[1:] in ((), (1,)):
+            angles = "If these are angles, use from_angles(y), with degrees=False for radians."
+            return f"{angles} {super().shape_advice(points)}" if points.shape == (2,) else angles
         return super().shape_advice(points)
 
     def mend(self, points: Array, name: str) -> Array:
         norms = row_norms(points)
+        refuse_rows(~points.any(axis=1), name, "is all zero, so it has no direction", "Drop it.")
         refuse_rows(
             np.abs(norms - 1) > ROUNDING * np.sqrt(self.size),
             name,
             "does not have norm 1",
             "If the rows are directions, normalise them: "
-            "y / np.linalg.norm(y, axis=1, keepdims=True).",
+            "np.divide(y, np.linalg.norm(y, axis=1, keepdims=True)).",
         )
         return np.asarray(points / norms[:, None])
 

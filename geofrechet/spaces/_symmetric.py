@@ -1,60 +1,134 @@
 """Checks that the spaces of symmetric matrices share."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from .._blocks import row_blocks
 from .._numerics import matrices
 from .._types import EPSILON, ROUNDING, TINY, Array
 from .._validation import refuse_rows
 
+# What `np.corrcoef` and its like leave. Mending it would cost a copy of all the responses.
+LAST_BITS = 4 * EPSILON
+FISHER_ADVICE = (
+    "If these are Fisher's z, use the space CorrelationMatrices, and space.from_fisher_z(y)."
+)
+
+
+def by_blocks(function: Callable[[Array], Array], stack: Array) -> Array:
+    """A value for each matrix, without temporaries of the whole stack's size."""
+    blocks = list(row_blocks(len(stack), stack[:1].size)) or [slice(0)]
+    return np.concatenate([function(stack[rows]) for rows in blocks])
+
 
 def largest(stack: Array) -> Array:
     """The size of the largest entry of each matrix."""
-    return np.asarray(np.abs(stack).max(axis=(1, 2)))
+    return np.asarray(np.maximum(stack.max(axis=(1, 2)), -stack.min(axis=(1, 2))))
+
+
+def _skews(stack: Array) -> Array:
+    return by_blocks(lambda block: largest(block - matrices.transposed(block)), stack)
 
 
 def is_symmetric(stack: Array, atol: Array | float) -> Array:
-    return largest(stack - matrices.transposed(stack)) <= atol
+    return _skews(stack) <= atol
+
+
+def mirror_advice(matrix: Array) -> str | None:
+    """The remedy for a matrix that has only one of its triangles."""
+    halves = {"np.triu(m, 1)": np.tril(matrix, -1), "np.tril(m, -1)": np.triu(matrix, 1)}
+    for filled, other in halves.items():
+        if not other.any():
+            return f"One triangle is zero, so mirror each matrix m: np.add(m, {filled}.T)."
+    return None
+
+
+def _is_symmetric_to_last_bits(block: Array) -> Array:
+    mirrored = matrices.transposed(block)
+    same = block == mirrored
+    if not same.all():
+        same = np.abs(block - mirrored) <= LAST_BITS * np.abs(block)
+    return np.asarray(same.all(axis=(1, 2)))
 
 
 def require_symmetric(stack: Array, name: str) -> Array:
-    if np.array_equal(stack, matrices.transposed(stack)):
+    if by_blocks(_is_symmetric_to_last_bits, stack).all():
         return stack
-    refuse_rows(
-        ~is_symmetric(stack, 2 * ROUNDING * largest(stack)),
-        name,
-        "is not symmetric",
+    skew = ~is_symmetric(stack, 2 * ROUNDING * largest(stack))
+    remedy = mirror_advice(stack[skew.argmax()]) or (
         "Fill in both triangles, or average each matrix with its transpose. If the matrices are "
-        "stacked on the last axis, as in R, use np.moveaxis(y, -1, 0).",
+        "stacked on the last axis, as in R, use np.moveaxis(y, -1, 0)."
     )
+    refuse_rows(skew, name, "is not symmetric", remedy)
     return matrices.symmetrised(stack)
+
+
+def refuse_gaps(stack: Array, name: str) -> None:
+    """Refuse the two patterns of missing entries that have a remedy of their own."""
+    if np.isfinite(stack[0]).all():
+        return
+    missing = ~np.isfinite(stack)
+    off_diagonal = missing & ~np.eye(stack.shape[1], dtype=bool)
+    problem = "holds NaN or infinity on its diagonal"
+    blank = matrices.diagonals(missing).all(axis=1) & ~off_diagonal.any(axis=(1, 2))
+    refuse_rows(blank, name, problem, f"{FISHER_ADVICE} Otherwise fill the diagonal in.")
+    half = (off_diagonal != matrices.transposed(off_diagonal)).sum(axis=(1, 2))
+    remedy = "Mirror the other triangle into it."
+    refuse_rows(
+        (half > 0) & (half == stack[0].size - stack.shape[1]),
+        name,
+        "holds NaN in one triangle",
+        remedy,
+    )
+
+
+def refuse_hollow(stack: Array, name: str) -> None:
+    hollow = np.asarray(~matrices.diagonals(stack).any(axis=1))
+    hollow[hollow] = largest(stack[hollow]) > 0
+    remedy = (
+        f"{FISHER_ADVICE} If they are correlations, restore the diagonal of each matrix m: "
+        f"np.add(m, np.eye({stack.shape[1]}))."
+    )
+    refuse_rows(hollow, name, "has zeros on its diagonal", remedy)
+
+
+def is_definite_shifted(stack: Array, shift: Callable[[Array], Array]) -> Array:
+    """Whether each is positive definite, once a function of its diagonal is added to that."""
+    return by_blocks(
+        lambda block: matrices.is_definite(
+            matrices.shifted(block, shift(np.abs(matrices.diagonals(block))))
+        ),
+        stack,
+    )
 
 
 def is_semidefinite(stack: Array, tolerance: float) -> Array:
     """Whether no eigenvalue is under `−tolerance` times the largest diagonal entry."""
-    size = np.abs(matrices.diagonals(stack)).max(axis=1, keepdims=True)
     margin = max(tolerance, 4 * stack.shape[1] * EPSILON)
-    return matrices.is_definite(matrices.shifted(stack, margin * size + TINY))
+    return is_definite_shifted(stack, lambda sizes: margin * sizes.max(axis=1)[:, None] + TINY)
 
 
 def rounded_off_cone(stack: Array, name: str) -> Array:
     """Flag the matrices that rounding made indefinite, and refuse those that are more so."""
     off = ~is_semidefinite(stack, 0.0)
     if off.any():
+        refuse_hollow(stack, name)
         bad = off.copy()
         bad[off] = ~is_semidefinite(stack[off], stack.shape[1] * ROUNDING)
-        remedy = "Estimate it from complete rows, or take the nearest one with space.projection."
+        remedy = "Estimate it from complete rows, or take the nearest one with space.projection(y)."
         refuse_rows(bad, name, "has a negative eigenvalue, so it is not semidefinite", remedy)
     return off
 
 
 def has_full_rank(stack: Array) -> Array:
     """Whether each is positive definite beyond rounding, whatever the units of its channels."""
-    margin = 32 * stack.shape[1] * EPSILON * np.abs(matrices.diagonals(stack))
-    return matrices.is_definite(matrices.shifted(stack, -margin))
+    return is_definite_shifted(stack, lambda sizes: -32 * stack.shape[1] * EPSILON * sizes)
 
 
 def require_full_rank(stack: Array, name: str) -> Array:
     stack = require_symmetric(stack, name)
+    refuse_hollow(stack, name)
     refuse_rows(
         ~has_full_rank(stack),
         name,

@@ -31,8 +31,8 @@ def rows_of(values: Any) -> list[Any] | None:
     return None
 
 
-def square_table(table: pd.DataFrame, where: str) -> tuple[Any, Names]:
-    """The entries of a table of pairs, with its rows in its columns' order, and their labels."""
+def square_table(table: pd.DataFrame, where: str, keep_rows: bool = False) -> tuple[Any, Names]:
+    """The entries of a table of pairs and their labels, in its columns' order or its rows'."""
     # Libraries without an index, and files, keep the rows' labels in a first column.
     has_spare = table.shape[1] == len(table) + 1
     if has_spare and order_of(plain(table.iloc[:, 0]), plain(table.columns[1:])):
@@ -46,7 +46,7 @@ def square_table(table: pd.DataFrame, where: str) -> tuple[Any, Names]:
         return entries, columns
     order = order_of(rows, columns)
     if order is not None:
-        return entries[order], columns
+        return (entries[:, np.argsort(order)], rows) if keep_rows else (entries[order], columns)
     if are_positions(columns):
         return entries, columns if pd.api.types.is_integer_dtype(index) else rows
     # R rewrites some of a header's names, so only a label that stands elsewhere is a conflict.
@@ -84,6 +84,15 @@ class Layout(NamedTuple):
         if not parts:
             return values
         return parts[0] if rows_of(values) is None else parts
+
+    def as_stack(self, values: Any) -> tuple[Any, bool]:
+        """A stack of points, and whether `values` was a single one."""
+        values = first = as_table(values)
+        depth = 0
+        while rows := rows_of(first):
+            first, depth = as_table(rows[0]), depth + 1
+        is_single = depth + (1 if isinstance(first, Mapping) else np.ndim(first)) == len(self.shape)
+        return [values] if is_single else values, is_single
 
     def _parts(self, values: Any, name: str) -> Iterator[tuple[Any, Labels | None, str]]:
         """The whole stack if one set of labels covers it, and otherwise each response."""

@@ -13,7 +13,7 @@ from .._numerics.isotonic import decreasing_rows, make_increasing
 from .._result import MeanResult, exact
 from .._types import ROUNDING, Array
 from .._validation import as_floats, as_vector, check_integer, refuse_rows
-from . import _quantiles_in, _quantiles_out
+from . import _quantiles_in, _quantiles_out, _survival
 from ._base import EntrywiseMetric, Space, like_base
 from ._flat import Cover, FlatGeometry
 
@@ -36,6 +36,7 @@ class Wasserstein1D(Space):
 
     Examples
     --------
+    >>> from geofrechet.spaces import Wasserstein1D
     >>> space = Wasserstein1D(4)
     >>> space.levels
     array([0.125, 0.375, 0.625, 0.875])
@@ -113,7 +114,8 @@ class Wasserstein1D(Space):
         Parameters
         ----------
         counts : sequence of `n` sequences
-            The mass in each bin, on any scale.
+            The mass in each bin, on any scale. Labelled bins, as from ``value_counts`` or
+            ``crosstab``, are put in the order of the edges.
         edges : sequence, or a sequence for each histogram
             Increasing and finite, one more than the bins.
         bandwidth : float, optional
@@ -141,6 +143,66 @@ class Wasserstein1D(Space):
         """
         return _quantiles_in.from_densities(densities, x, self.levels, self.support)
 
+    def from_survival(self, times: Any, events: Any, *, horizon: float) -> Array:
+        """Quantiles of Kaplan-Meier estimates, from survival times that may be censored.
+
+        Each is the first time at which the estimate reaches its level, and at most `horizon`.
+        With many levels, a point's mean tends to the restricted mean survival time.
+
+        Parameters
+        ----------
+        times : sequence of `n` sequences
+            For each unit, how long each of its subjects was followed.
+        events : sequence of `n` sequences
+            1 or True where the event was seen, and 0 or False where the time is censored.
+        horizon : float
+            The mass that is left lies here. Choose a time up to which every unit was followed:
+            after a unit's last time, its survivors count as living until `horizon`.
+
+        Returns
+        -------
+        ndarray of shape (n, M)
+
+        References
+        ----------
+        Kaplan, E. L. and Meier, P. (1958). Nonparametric estimation from incomplete observations.
+        *Journal of the American Statistical Association* 53, 457-481.
+
+        Examples
+        --------
+        >>> from geofrechet.spaces import Wasserstein1D
+        >>> Wasserstein1D(4).from_survival([[1, 2, 3, 9]], [[1, 0, 1, 0]], horizon=8)
+        array([[1., 3., 3., 8.]])
+        """
+        return _survival.from_survival(times, events, horizon, self.levels, self.support)
+
+    def from_hazards(self, rates: Any, edges: Any) -> Array:
+        r"""Quantiles of lifetimes, from death rates that are constant within each interval.
+
+        .. math:: S(t) = \exp\Big(-\int^t \mathrm{rate}(u) \, du\Big)
+
+        Parameters
+        ----------
+        rates : sequence of `n` sequences
+            Events per person and unit of time, such as a life table's ``mx``; not per thousand,
+            and not probabilities. Labelled intervals are put in the order of the edges.
+        edges : sequence, or a sequence for each unit
+            Increasing, one more than the rates. The last may be infinite. If it is finite, the
+            mass that is left lies there.
+
+        Returns
+        -------
+        ndarray of shape (n, M)
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from geofrechet.spaces import Wasserstein1D
+        >>> Wasserstein1D(1).from_hazards([[0, np.log(2)]], [0, 50, np.inf])
+        array([[51.]])
+        """
+        return _survival.from_hazards(rates, edges, self.levels, self.support)
+
     def to_cdf(self, y: Any, x: Any) -> Array:
         """Distribution functions at `x`, of shape ``(n, len(x))``, or ``(len(x),)`` for one point.
 
@@ -158,10 +220,13 @@ class Wasserstein1D(Space):
         return self._evaluate(_quantiles_out.to_density, y, x)
 
     def _evaluate(self, function: Callable[..., Array], y: Any, x: Any) -> Array:
-        given = as_floats(y, "y")
-        points = self._geometry().check(np.atleast_2d(given))
-        values = function(points, as_vector(np.atleast_1d(x), "x"), self.levels, self.support)
-        return values[0] if given.ndim == 1 else values
+        geometry = self._geometry()
+        stack, is_single = geometry.layout_of_labels.as_stack(y)
+        points = geometry.check(stack)
+        values = function(
+            points, as_vector(np.atleast_1d(as_floats(x, "x")), "x"), self.levels, self.support
+        )
+        return values[0] if is_single else values
 
 
 def _check_levels(levels: Any) -> Array:
@@ -189,7 +254,7 @@ def _check_support(support: Any) -> tuple[float, float]:
 
 class QuantileGeometry(FlatGeometry):
     def shape_advice(self, points: Array) -> str:
-        return f"{super().shape_advice(points)} Raw samples go through space.from_samples."
+        return f"{super().shape_advice(points)} Raw samples go through space.from_samples(y)."
 
     def mend(self, points: Array, name: str) -> Array:
         low, high = self.space.support
@@ -206,7 +271,7 @@ class QuantileGeometry(FlatGeometry):
             bad,
             name,
             "decreases, so it is not a quantile function",
-            "If the rows are raw samples, convert them with space.from_samples.",
+            "If the rows are raw samples, convert them with space.from_samples(y).",
         )
         beyond = np.maximum(low - given[:, 0], given[:, -1] - high)
         bad[off] = beyond > ROUNDING * np.maximum(spread, size / 100)
