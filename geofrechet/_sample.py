@@ -61,10 +61,14 @@ class Sample:
         observed = self.sites.observed if observed is None else observed
         squares = np.empty(len(lazy.X))
         for rows, weights, widened in lazy.blocks(self.geometry.size):
-            fits = self.solve_sites(weights, tally)
-            squares[rows] = self.sites.squared_distances(fits, observed[rows])
+            squares[rows] = self._paired(self.solve_sites(weights, tally), observed[rows])
             tally.widened += widened
         return squares
+
+    def _paired(self, fits: Array, observed: Array) -> Array:
+        # On large points a block of weights has more rows than a block of differences should.
+        blocks = row_blocks(len(fits), self.geometry.size)
+        return np.concatenate([self.sites.squared_distances(fits[r], observed[r]) for r in blocks])
 
     def mean(self, sample_weight: Array, tally: Tally) -> Array:
         """The Fréchet mean, as a stack of one point."""

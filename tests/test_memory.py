@@ -53,3 +53,10 @@ def test_large_matrices_are_checked_and_embedded_in_blocks(rng, metric):
     geometry = geometry_of(space)
     assert peak(lambda: geometry.check(y)) < 0.25 * y.nbytes
     assert peak(lambda: geometry.embed(y)) < 1.25 * y.nbytes
+
+
+@pytest.mark.parametrize("space", [gf.spaces.CorrelationMatrices(64)])
+def test_fit_and_score_on_large_matrices_peak_under_three_times_the_responses(rng, space):
+    y = np.array([np.corrcoef(rng.normal(size=(64, 99))) for _ in range(400)])
+    X, model = rng.normal(size=(400, 2)), gf.FrechetRegression(space)
+    assert y.nbytes + peak(lambda: model.fit(X, y).score(X, y)) < 3 * y.nbytes

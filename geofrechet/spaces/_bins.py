@@ -16,6 +16,8 @@ from ._tables import are_pieces, own_index
 _LABEL_ROUNDING = 1e-3
 _NUMBER = r"(?:(?<![\w.])-)?(?:\d+(?:\.\d+)?(?:e[+-]?\d+)?|\binf\b)"
 _INTERVAL = re.compile(rf"[(\[]({_NUMBER}), ({_NUMBER})[)\]]")
+# Bins of dates or durations, whose edges come as numbers in a unit of the user's choice.
+_TIMES = (pd.Interval, pd.Period, pd.Timedelta, pd.Timestamp)
 _BELOW = re.compile(r"\s*(<|≤|under|below|less|up to)")
 
 
@@ -58,6 +60,8 @@ def _along_grid(index: pd.Index, grid: Array, where: str) -> Array:
         return order
     if isinstance(index, pd.CategoricalIndex) and index.ordered:
         return np.argsort(index.codes)
+    if all(isinstance(label, _TIMES) for label in index):
+        return np.argsort(np.asarray(index))
     places = np.array([_place(label) for label in index])
     order = np.argsort(places)
     if np.isnan(places).any() or len(set(places)) < len(places):

@@ -8,10 +8,11 @@ import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry.matrices import Matrices
 
+from .._blocks import row_blocks
 from .._numerics import matrices
 from .._numerics.correlation import nearest_correlations, projection_derivative
 from .._numerics.sphere import normalised
-from .._result import MeanResult
+from .._result import MeanResult, exact, put
 from .._types import ROUNDING, Array
 from .._validation import check_integer, refuse_rows
 from . import _symmetric
@@ -143,15 +144,18 @@ class CorrelationGeometry(SymmetricGeometry):
         return points
 
     def project(self, coordinates: Array) -> MeanResult:
-        found = nearest_correlations(matrices.symmetrised(self.shaped(coordinates)))
-        return replace(found, points=self.embed(found.points))
+        result = exact(coordinates)
+        for rows in row_blocks(len(coordinates), self.size):
+            found = nearest_correlations(matrices.symmetrised(self.shaped(coordinates[rows])))
+            put(result, rows, replace(found, points=self.embed(found.points)))
+        return result
 
     def linearised_projection(self, coordinates: Array) -> tuple[Array, Callable[[Array], Array]]:
         def derivative(directions: Array) -> Array:
             targets = self.shaped(coordinates)
             return self.embed(projection_derivative(targets, self.shaped(directions)))
 
-        return self.project(coordinates).points, derivative
+        return self.project(coordinates.copy()).points, derivative
 
     def tighten(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.clip(lower, -1, 1), np.clip(upper, -1, 1)

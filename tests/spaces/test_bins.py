@@ -24,6 +24,8 @@ BINS = pd.cut(VALUES, EDGES)
         pd.cut(VALUES, [0, 10, 20, np.inf]).value_counts(),
         (VALUES // 10 * 10).value_counts(),
         pd.Series([6, 1, 1], ["20+", "10-19", "<10"]),
+        pd.cut(pd.to_timedelta(VALUES, "min"), pd.to_timedelta(EDGES, "min")).value_counts(),
+        pd.to_timedelta(VALUES // 10 * 10, "min").value_counts(),
         BINS.groupby(np.zeros(8)).value_counts(),
     ],
 )
