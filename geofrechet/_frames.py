@@ -46,13 +46,29 @@ def _is_arrow(value: Any) -> bool:
 
 
 def _from_arrow(value: Any) -> Any:
-    converted = value.to_pandas(date_as_object=False)
+    converted = _with_signed_codes(value).to_pandas(date_as_object=False)
     if isinstance(converted, pd.Series):
         return _sort_levels(converted)
     if value.schema.pandas_metadata is None:
         for position in range(converted.shape[1]):
             converted.isetitem(position, _sort_levels(converted.iloc[:, position]))
     return converted
+
+
+def _with_signed_codes(value: Any) -> Any:
+    """polars exports dictionaries with unsigned codes, which older pyarrow cannot convert."""
+    arrow = sys.modules["pyarrow"]
+
+    def signed(kind: Any) -> Any:
+        if arrow.types.is_dictionary(kind) and arrow.types.is_unsigned_integer(kind.index_type):
+            return arrow.dictionary(arrow.int64(), kind.value_type, kind.ordered)
+        return kind
+
+    if not hasattr(value, "schema"):
+        return value if signed(value.type) == value.type else value.cast(signed(value.type))
+    fields = [field.with_type(signed(field.type)) for field in value.schema]
+    schema = arrow.schema(fields, value.schema.metadata)
+    return value if schema == value.schema else value.cast(schema)
 
 
 def _sort_levels(column: pd.Series) -> pd.Series:

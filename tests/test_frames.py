@@ -41,7 +41,13 @@ def test_a_column_without_a_name(make):
     assert [None if cell is None else cell.tolist() for cell in ragged] == [[1, 2], None, [3]]
 
 
-@pytest.mark.parametrize("convert", [lambda frame: frame, pl.DataFrame.to_arrow])
+def in_arrow(frame):
+    """Older polars exports an Enum as unordered, so that column is made here."""
+    grade = pa.DictionaryArray.from_arrays([2, None], ["lo", "mid", "hi"], ordered=True)
+    return frame.to_arrow().set_column(0, "grade", grade)
+
+
+@pytest.mark.parametrize("convert", [lambda frame: frame, in_arrow])
 def test_levels_and_zones_survive(convert):
     grade = pl.Series(["hi", None], dtype=pl.Enum(["lo", "mid", "hi"]))
     time = pl.Series([NOON, NOON]).dt.replace_time_zone("Asia/Tokyo")
