@@ -11,6 +11,7 @@ from ._estimators.single_index import SingleIndexFrechetRegression
 from ._inference.bands import Band, coefficient_bands, confidence_band
 from ._inference.change_point import ChangePointResult, change_point_test
 from ._inference.conformal import ConformalFrechetRegression
+from ._inference.contrast import Contrast, contrast
 from ._inference.groups import frechet_anova
 from ._inference.permutation import permutation_test
 from ._inference.ranks import PermutationTestResult
@@ -32,6 +33,7 @@ __all__ = [
     "Band",
     "ChangePointResult",
     "ConformalFrechetRegression",
+    "Contrast",
     "DegenerateDesignWarning",
     "ForestFrechetRegression",
     "FrechetFeatureSelector",
@@ -45,6 +47,7 @@ __all__ = [
     "coefficient_bands",
     "confidence_band",
     "confidence_region",
+    "contrast",
     "frechet_anova",
     "frechet_mean",
     "frechet_r2_score",

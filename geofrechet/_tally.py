@@ -1,6 +1,6 @@
 """One warning of each kind for a whole call."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -16,6 +16,7 @@ class Tally:
     rows: int = 0
     unconverged: int = 0
     widened: int = 0
+    notes: list[str] = field(default_factory=list)  # on designs too poor for the question
 
     def add_unconverged(self, other: "Tally") -> None:
         """Take over a resample's failures. Its widened windows are nothing the user can act on."""
@@ -26,14 +27,19 @@ class Tally:
         self.rows += len(converged)
         self.unconverged += len(converged) - int(np.count_nonzero(converged))
 
+    def note(self, text: str | None) -> None:
+        if text and text not in self.notes:
+            self.notes.append(text)
+
     def report(self) -> None:
         if self.widened:
-            warn(
+            self.note(
                 f"{self.widened} of {self.rows} windows held too few points and were widened. "
                 "Raise the bandwidth (in a forest, n_estimators), lower the degree, or predict "
-                "nearer to the data.",
-                DegenerateDesignWarning,
+                "nearer to the data."
             )
+        if self.notes:
+            warn(" ".join(self.notes), DegenerateDesignWarning)
         if self.unconverged:
             warn(
                 f"{self.unconverged} of {self.rows} Fréchet means did not converge, or lie outside "

@@ -1,10 +1,14 @@
 """A sample as vectors: in its chart, or on a bare distance through inner products."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ._blocks import row_blocks
+from ._blocks import require_table_fits, row_blocks
 from ._sample import Sample
-from ._types import Array
+from ._scores import rounding_floor
+from ._tally import Tally
+from ._types import TINY, Array
 from .spaces._chart import Chart
 from .spaces._charts import FlatChart
 
@@ -37,6 +41,59 @@ def gram_matrix(sample: Sample, sample_weight: Array) -> Array:
     shares = sample_weight / sample_weight.sum()
     means = squares @ shares
     return np.asarray((means[:, None] + means - shares @ means - squares) / 2)
+
+
+class Vectors(NamedTuple):
+    """`(n, d)` coordinates. A distance that is not Euclidean gives some axes a negative sign."""
+
+    values: Array
+    signs: Array
+
+    def squared_norms(self, vectors: Array) -> Array:
+        """Along the last axis."""
+        return np.asarray(np.square(vectors) @ self.signs)
+
+
+def from_gram(gram: Array) -> Vectors:
+    values, axes = np.linalg.eigh(gram)
+    kept = np.abs(values) > len(gram) * _NEGLIGIBLE * np.abs(values).max()
+    kept[-1] = True
+    return Vectors(axes[:, kept] * np.sqrt(np.abs(values[kept])), np.where(values[kept] < 0, -1, 1))
+
+
+def principal_axes(coordinates: Array) -> tuple[Array, Array]:
+    """Centred coordinates on as few axes as hold them, and those axes as rows."""
+    centred = coordinates - coordinates.mean(axis=0)
+    if centred.shape[1] > len(centred):
+        scores = from_gram(centred @ centred.T).values
+        return scores, (scores / ((scores**2).sum(axis=0) + TINY)).T @ centred
+    values, axes = np.linalg.eigh(centred.T @ centred)
+    axes = axes[
+        :, (values > _NEGLIGIBLE * values[-1]) | (np.arange(len(values)) == len(values) - 1)
+    ]
+    return centred @ axes, axes.T
+
+
+def vectors_at(sample: Sample, base_point: Array) -> Vectors:
+    """Centred, in the chart at `base_point`; a bare distance needs no base."""
+    chart = chart_at(sample, base_point)
+    if chart is None:
+        size = len(sample.points)
+        require_table_fits(size, size, "Inference on a bare distance", "Use fewer rows")
+        return from_gram(gram_matrix(sample, np.ones(size)))
+    values = principal_axes(logs_in(chart, sample))[0]
+    return Vectors(values, np.ones(values.shape[1]))
+
+
+def vectors_of(sample: Sample, sample_weight: Array, tally: Tally) -> Vectors:
+    """At the Fréchet mean, where the base matters."""
+    curved = sample.flat is None and sample.geometry.has_geodesics(sample.points)
+    vectors = vectors_at(
+        sample, (sample.mean(sample_weight, tally) if curved else sample.points)[0]
+    )
+    if rounding_floor(sample, sample_weight):  # the responses are all the same
+        return Vectors(np.zeros((len(sample.points), 1)), np.ones(1))
+    return vectors
 
 
 def stand_ins(sample: Sample, rows: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from .._types import Array
 from .._validation import require_same_length
 from .held_out import HeldOut
+from .noise import Noise, Residuals, Sums
 
 
 class Dependence(ABC):
@@ -31,6 +32,14 @@ class Dependence(ABC):
     def bootstrap(self, rng: np.random.Generator) -> Array:
         """The rows of a resample, with repeats."""
 
+    @abstractmethod
+    def noise(self, sums: Sums, fit: Residuals, null: Residuals | None = None) -> Noise:
+        """The error of `sums`, from the residuals of `fit`. A test may resample those of `null`."""
+
+    def note(self) -> str | None:
+        """Why inference on these rows deserves a warning, if it does."""
+        return None
+
     def folds(self, cv: Any, groups: Any = None) -> list[tuple[Array, Array]]:
         """The training and test rows of each fold. A count of folds keeps `groups` whole."""
         from sklearn.model_selection import GroupKFold, check_cv
@@ -40,3 +49,22 @@ class Dependence(ABC):
             cv = GroupKFold(cv or 5) if cv is None or isinstance(cv, int | np.integer) else cv
         rows = np.arange(self.size)
         return [(rows[train], rows[test]) for train, test in check_cv(cv).split(rows, None, groups)]
+
+
+class Exchangeable(Dependence):
+    """Rows that come in units which could change places: single rows, or clusters."""
+
+    labels: Array  # each row's unit
+    n_units: int
+
+    def permutation(self, rng: np.random.Generator) -> Array:
+        """Of the units."""
+        return rng.permutation(self.n_units)
+
+    def split(self, count: int, rng: np.random.Generator) -> Array:
+        """Flags on the rows of `count` random units."""
+        return np.asarray((self.permutation(rng) < count)[self.labels])
+
+    @abstractmethod
+    def shuffled(self, values: Array, rng: np.random.Generator) -> Array:
+        """A value for each row, moved about as far as the dependence allows."""

@@ -3,13 +3,16 @@
 import numpy as np
 
 from .._types import Array
-from .base import Dependence
+from .base import Exchangeable
 from .held_out import HeldOut
+from .noise import Noise, Residuals, Sums
+from .wild import RowNoise
 
 
-class Independent(Dependence):
+class Independent(Exchangeable):
     def __init__(self, size: int) -> None:
-        self.size = size
+        self.size = self.n_units = size
+        self.labels = np.arange(size)
 
     def export(self) -> dict[str, Array]:
         return {}
@@ -23,14 +26,8 @@ class Independent(Dependence):
     def bootstrap(self, rng: np.random.Generator) -> Array:
         return rng.integers(self.size, size=self.size)
 
-    def permutation(self, rng: np.random.Generator) -> Array:
-        return rng.permutation(self.size)
+    def shuffled(self, values: Array, rng: np.random.Generator) -> Array:
+        return np.asarray(values[self.permutation(rng)])
 
-    def multipliers(self, rng: np.random.Generator) -> Array:
-        return 2.0 * rng.integers(2, size=self.size) - 1
-
-    def split(self, count: int, rng: np.random.Generator) -> Array:
-        return self.permutation(rng) < count
-
-    def variance(self, weights: Array, residuals: Array) -> Array:
-        return np.asarray(weights**2 @ residuals**2)
+    def noise(self, sums: Sums, fit: Residuals, null: Residuals | None = None) -> Noise:
+        return RowNoise(sums, fit, null)

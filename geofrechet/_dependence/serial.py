@@ -5,6 +5,11 @@ import numpy as np
 from .._types import Array
 from .base import Dependence
 from .held_out import HeldOut
+from .noise import Noise, Residuals, Sums
+from .sieve import SerialNoise
+
+_SHORTEST = 30
+_LONG_STEP = 3  # times the median
 
 
 class Serial(Dependence):
@@ -32,3 +37,23 @@ class Serial(Dependence):
         length = 2 * self.reach + 1
         starts = rng.integers(self.size, size=(-(-self.size // length), 1))
         return np.asarray(self.order[(starts + np.arange(length)).ravel()[: self.size] % self.size])
+
+    def noise(self, sums: Sums, fit: Residuals, null: Residuals | None = None) -> Noise:
+        """An effect left in the residuals would pass for dependence, so `null` is not used."""
+        return SerialNoise(sums, fit, self.order, self.reach)
+
+    def note(self) -> str | None:
+        if self.size < _SHORTEST:
+            return (
+                f"The series has only {self.size} rows, and with under {_SHORTEST} its dependence "
+                "is poorly known, so p-values and intervals are rough."
+            )
+        steps = np.diff(self.times[self.order]).astype(float)
+        long = steps > _LONG_STEP * np.median(steps) * (1 + 1e-9)
+        if not long.any():
+            return None
+        return (
+            f"time: {long.sum()} steps are over {_LONG_STEP} times the median, the first after row "
+            f"{self.order[long.argmax()]}. Times only order the rows, so those rows count as "
+            "neighbours. For separate runs use clusters instead."
+        )

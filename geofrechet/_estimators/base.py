@@ -17,6 +17,7 @@ from .._types import Array
 from .._validation import DegenerateDesignWarning, check_weights, require_same_length, warn
 from .._weights.design import Design
 from ..solvers._base import Solver, unfitted
+from .residuals import carried, require_chart, residuals_at
 from .training import RowOptions, Training
 
 Self = TypeVar("Self", bound="SpaceRegressor")
@@ -116,9 +117,7 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The Fréchet :math:`R^2` of the predictions at `X`; see :func:`frechet_r2_score`."""
-        matrix, tally, own = self._coded(X), Tally(), self._training.sample
-        points = own.geometry.check(y)
-        require_same_length(X=len(matrix), y=len(points))
+        (matrix, points), tally, own = self._paired(X, y), Tally(), self._training.sample
         weights = check_weights(sample_weight, len(points), "sample_weight")
         scored = (
             own
@@ -130,6 +129,64 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         r2 = r_squared(float(error), scored.variance(weights, tally), scored, weights)
         tally.report()
         return r2
+
+    def residuals(self, X: Any, y: Any) -> Array:
+        """Each response as a vector from its prediction.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or DataFrame
+            The predictors.
+        y : array_like of shape ``(n, *space.shape)``
+            The responses.
+
+        Returns
+        -------
+        ndarray of shape ``(n, *space.shape)``
+            On a flat space, differences of the coordinates of :class:`Band`. On a curved one,
+            tangent vectors at the predictions.
+        """
+        matrix, points = self._paired(X, y)
+        require_chart(self._training.sample, "residuals")
+        tally = Tally()
+        fits = self._predict(matrix, tally).points
+        tally.report()
+        return self._training.as_given(residuals_at(self._training.sample, fits, points))
+
+    def adjust(self, X: Any, y: Any, at: Any) -> Array:
+        """Each response as it would be at other values of some predictors, such as one site.
+
+        Its residual is carried from its own prediction to that at `at`, and the result is projected
+        on the space. Only the mean is moved: a site that is noisier stays so.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or DataFrame
+            The predictors.
+        y : array_like of shape ``(n, *space.shape)``
+            The responses.
+        at : dict
+            From columns of `X` to one value each. The other columns stay as observed.
+
+        Returns
+        -------
+        ndarray of shape ``(n, *space.shape)``
+            Points of the space.
+        """
+        (matrix, points), data, tally = self._paired(X, y), self._training, Tally()
+        require_chart(data.sample, "adjust")
+        both = np.hstack([matrix, data.predictors.matrix_at(at, X)])
+        distinct, pairs = np.unique(both, axis=0, return_inverse=True)
+        fits, targets = (self._predict(part, tally).points for part in np.hsplit(distinct, 2))
+        result = carried(data.sample, points, fits, targets, pairs.ravel())
+        tally.count(result.converged)
+        tally.report()
+        return data.as_given(result.points)
+
+    def _paired(self, X: Any, y: Any) -> tuple[Array, Array]:
+        matrix, points = self._coded(X), self._training.sample.geometry.check(y)
+        require_same_length(X=len(matrix), y=len(points))
+        return matrix, points
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -166,6 +223,10 @@ class WeightedRegressor(SpaceRegressor):
         """The design under the sample weights of `data`, with the bandwidth held fixed."""
         reweighted: Design = design.reweighted(data.sample_weight)
         return reweighted
+
+    def _default_clusters(self, data: Training) -> Array | None:
+        """The labels that inference takes as clusters, unless it is told of others."""
+        return None
 
     def _describe(self, design: Any) -> None:
         """Set the public attributes of a new fit."""

@@ -7,17 +7,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.utils import _safe_indexing
+import pandas as pd
 
 from .._blocks import row_blocks
-from .._dependence.independent import Independent
-from .._scores import final_estimator, r_squared
+from .._dependence.base import Dependence
+from .._dependence.noise import Noise, Residuals, Sums
+from .._sample import Sample
+from .._scores import r_squared
 from .._tally import Tally
 from .._types import Array
-from .._weights.design import Design
+from .._vectors import Vectors, vectors_of
+from .._weights.design import Design, ScoreBasis
+from .._weights.directions import blended, directions_of
 from .._weights.linear import LinearDesign
-from .base import SpaceRegressor, WeightedRegressor
+from ..spaces._geometry import Geometry
+from .base import WeightedRegressor
 from .training import Training
 
 Shuffle = Callable[[Array, Tally], float]  # from an order of the rows to R²
@@ -25,10 +29,13 @@ _DETERMINED = 1e-10  # of a column's range
 
 
 class Fit(ABC):
-    """A model on its training rows, which can be fitted again on a resample of them."""
+    """A model on its training rows, none of weight 0, which can be fitted again on a resample."""
 
-    space: Any
-    dependence: Any
+    name: str
+    geometry: Geometry
+    dependence: Dependence
+    # Whether it is a sum of the responses, with weights that owe them at most their smoothness.
+    is_smoother = False
 
     @abstractmethod
     def coded(self, X: Any) -> Any:
@@ -47,31 +54,37 @@ class Fit(ABC):
     @abstractmethod
     def resampled(self, rows: Array) -> "Fit": ...
 
+    @abstractmethod
+    def levels(self) -> list[Array]:
+        """For each predictor that is a category, a number for each row's level."""
 
-class ClonedFit(Fit):
-    """A pipeline, a search or a baseline, of which we know only `fit`, `predict` and `score`."""
+    def require_smoother(self, purpose: str, remedy: str = "") -> "WeightedFit":
+        if not (self.is_smoother and isinstance(self, WeightedFit)):
+            raise TypeError(
+                f"{purpose} needs a global, local or additive Fréchet regression, not a "
+                f"{self.name}, whose fit is shaped by the responses in other ways. Use "
+                f"FrechetRegression, LocalFrechetRegression or AdditiveFrechetRegression{remedy}."
+            )
+        return self
 
-    def __init__(self, recipe: Any, X: Any, y: Any) -> None:
-        self._recipe, self._X, self._y, self._model = recipe, X, y, clone(recipe).fit(X, y)
-        self.space, self.dependence = final_estimator(self._model).space_, Independent(len(y))
 
-    def coded(self, X: Any) -> Any:
-        return X
+def levels_in(table: pd.DataFrame) -> list[Array]:
+    """A column of two values is taken as a category too."""
+    columns = ((pd.factorize(column)[0], column.dtype) for _, column in table.items())
+    texts = pd.CategoricalDtype, pd.StringDtype, np.dtypes.ObjectDType
+    return [
+        codes - codes.min()
+        for codes, kind in columns
+        if codes.max() == 1 or isinstance(kind, texts)
+    ]
 
-    def predict(self, queries: Any, tally: Tally) -> Array:
-        return np.asarray(self._model.predict(queries))
 
-    def r2(self, tally: Tally) -> float:
-        return float(self._model.score(self._X, self._y))
-
-    def shuffle(self, tally: Tally) -> Shuffle:
-        return self._r2_in_order
-
-    def _r2_in_order(self, order: Array, tally: Tally) -> float:
-        return ClonedFit(self._recipe, _safe_indexing(self._X, order), self._y).r2(tally)
-
-    def resampled(self, rows: Array) -> Fit:
-        return ClonedFit(self._recipe, _safe_indexing(self._X, rows), _safe_indexing(self._y, rows))
+def solving_work(sample: Sample) -> float:
+    """A count that depends on sizes alone, of the work in one mean for each row."""
+    size, shape = len(sample.points), sample.geometry.shape or ()
+    if sample.flat is not None:
+        return size * sample.geometry.size
+    return size**2 * sample.geometry.size * (min(shape) if len(shape) > 1 else 1)
 
 
 @dataclass
@@ -81,29 +94,45 @@ class WeightedFit(Fit):
     _recipe: WeightedRegressor  # unfitted, so that it is light to send to a worker
     data: Training
     design: Design
+    columns: Array  # flags those of `data.X` that the design has
+    _front: Any = None  # the fitted steps of a pipeline, which new predictors go through
 
     def __post_init__(self) -> None:
         self.sample, self.dependence = self.data.sample, self.data.dependence
-        self.space = self.sample.geometry.space
+        self.name, self.geometry = type(self._recipe).__name__, self.sample.geometry
+
+    @property
+    def is_smoother(self) -> bool:  # type: ignore[override]
+        return bool(self.design.pilots())
 
     @classmethod
-    def without_predictors(cls, recipe: WeightedRegressor, data: Training) -> "WeightedFit":
-        return cls(recipe, data, LinearDesign(data.X[:, :0], data.sample_weight))
-
-    def refit(self, columns: Array, **changes: Array) -> "WeightedFit":
-        """On the flagged columns, tuned afresh, perhaps with another `X` or `sample_weight`."""
-        data = replace(self.data, **changes)  # type: ignore[arg-type]
+    def tuned(cls, recipe: WeightedRegressor, data: Training, columns: Array) -> "WeightedFit":
         if not columns.any():
-            return self.without_predictors(self._recipe, data)
-        return WeightedFit(self._recipe, data, self._recipe._make_design(data, columns))
+            return cls(recipe, data, LinearDesign(data.X[:, :0], data.sample_weight), columns)
+        return cls(recipe, data, recipe._make_design(data, columns), columns)
+
+    def refit(self, columns: Array, **changes: Any) -> "WeightedFit":
+        """On the flagged columns, tuned afresh, perhaps with another `X` or `sample_weight`."""
+        if not changes and np.array_equal(columns, self.columns):
+            return self
+        return self.tuned(self._recipe, replace(self.data, **changes), columns)
 
     def resampled(self, rows: Array) -> "WeightedFit":
         counts = np.bincount(rows, minlength=len(self.data.X))
         data = replace(self.data, sample_weight=counts * self.data.sample_weight)
-        return WeightedFit(self._recipe, data, self._recipe._reweighted(self.design, data))
+        return replace(self, data=data, design=self._recipe._reweighted(self.design, data))
+
+    def levels(self) -> list[Array]:
+        return levels_in(pd.DataFrame(self.data.X))
+
+    def refit_work(self) -> float:
+        """A count that depends on sizes alone, of the work in one refit at every row."""
+        size = len(self.data.X)
+        return solving_work(self.sample) + self.design.refit_cost * size**2
 
     def coded(self, X: Any) -> Array:
-        return self.data.predictors.transform(X, type(self._recipe).__name__)
+        X = X if self._front is None else self._front.transform(X)
+        return self.data.predictors.transform(X, self.name)
 
     def predict(self, queries: Array, tally: Tally) -> Array:
         return self.data.as_given(self.sample.predict(self.design.at(queries), tally).points)
@@ -121,12 +150,31 @@ class WeightedFit(Fit):
         error = float(np.average(self.errors(tally), weights=weights))
         return r_squared(error, variance, self.sample, weights)
 
+    def vectors(self, tally: Tally) -> Vectors:
+        return vectors_of(self.sample, self.data.sample_weight, tally)
+
+    @functools.cached_property
+    def residuals(self) -> Residuals:
+        return self.design.residuals(self.dependence.held_out())
+
+    def noise(self, sums: Sums) -> Noise:
+        return self.dependence.noise(sums, self.residuals)
+
+    def least_squares(self, *columns: Array) -> Design:
+        return LinearDesign(np.hstack(columns), self.data.sample_weight)
+
+    def smoother_basis(self, reduced: "WeightedFit") -> ScoreBasis:
+        """What this fit can see, beside what `reduced`, the fit on fewer columns, can."""
+        kept = directions_of(reduced.design) if reduced.columns.any() else self.data.X[:, :0]
+        # Projecting out more than half of the rows would leave little to test with.
+        return ScoreBasis(kept[:, : len(kept) // 2], blended(self.design.pilots()), graded=True)
+
     def split(self, tested: Array) -> tuple[Array, Array]:
         """The flagged columns as the part that the others explain, and the rest."""
-        own, others = self.data.X[:, tested], self.data.X[:, ~tested]
-        if tested.all():
+        own, others = self.data.X[:, tested], self.data.X[:, self.columns & ~tested]
+        if not others.shape[1]:
             return np.zeros_like(own), own
-        explained = LinearDesign(others, self.data.sample_weight).at(others).times(own)
+        explained = self.least_squares(others).at(others).times(own)
         # A column that the others determine leaves only rounding, which must not be permuted.
         determined = np.ptp(own - explained, axis=0) <= _DETERMINED * np.ptp(own, axis=0)
         explained[:, determined] = own[:, determined]
@@ -135,8 +183,8 @@ class WeightedFit(Fit):
     def shuffle(self, tally: Tally, tested: Array | None = None) -> Shuffle:
         """Given `tested`, only the part of those columns that the others do not explain moves."""
         variance = self.sample.variance(self.data.sample_weight, tally)
-        tested = np.ones(self.data.X.shape[1], bool) if tested is None else tested
-        if tested.all() and (permutations := self.design.permutations()):
+        tested = self.columns if tested is None else tested
+        if np.array_equal(tested, self.columns) and (permutations := self.design.permutations()):
             return functools.partial(self._r2_of_permuted, variance, permutations)
         return functools.partial(self._r2_of_refit, variance, tested, *self.split(tested))
 
@@ -152,41 +200,4 @@ class WeightedFit(Fit):
     ) -> float:
         X = self.data.X.copy()
         X[:, tested] = kept + rest[order]
-        return self.refit(np.ones_like(tested), X=X).r2(tally, variance)
-
-
-def seeded_clone(estimator: Any, rng: np.random.Generator) -> Any:
-    """A clone in which no `random_state` is left to chance, or to the order of the work."""
-    copy, seed = clone(estimator), int(rng.integers(2**32))
-    unset = {
-        name: seed
-        for name, value in copy.get_params().items()
-        if name.split("__")[-1] == "random_state" and not isinstance(value, int | np.integer)
-    }
-    return copy.set_params(**unset) if unset else copy
-
-
-def require_weighted(estimator: Any, purpose: str) -> None:
-    if not isinstance(estimator, WeightedRegressor):
-        raise TypeError(
-            f"{purpose} needs one of the Fréchet regressions of geofrechet, not a "
-            f"{type(estimator).__name__}. Transform X first, or use formula=."
-        )
-
-
-def weighted_fit(recipe: Any, X: Any, y: Any, purpose: str) -> WeightedFit:
-    require_weighted(recipe, purpose)
-    model = clone(recipe).fit(X, y)
-    return WeightedFit(recipe, model._training, model._design)
-
-
-def any_fit(recipe: Any, X: Any, y: Any) -> Fit:
-    weighted = isinstance(recipe, WeightedRegressor)
-    return weighted_fit(recipe, X, y, "") if weighted else ClonedFit(recipe, X, y)
-
-
-def fitted_without(model: Any, X: Any, y: Any, held: Array) -> Any:
-    if isinstance(model, SpaceRegressor):
-        # At weight 0 the held-out rows still count for a factor's levels and a spline's range.
-        return model.fit(X, y, sample_weight=~held)
-    return model.fit(*(_safe_indexing(part, np.flatnonzero(~held)) for part in (X, y)))
+        return self.refit(self.columns, X=X).r2(tally, variance)

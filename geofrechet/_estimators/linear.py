@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._tally import Tally
 from .._types import Array
@@ -38,6 +39,8 @@ class FrechetRegression(WeightedRegressor):
     frechet_mean_ : ndarray of shape ``space.shape``
     frechet_variance_ : float
         The mean squared distance from the responses to their mean.
+    coef_, intercept_ : ndarray of shape ``(p, *space.shape)``, and ``space.shape``
+        On a flat space, the linear fit in the coordinates of :class:`Band`. `p` counts indicators.
     rank_ : int
         The rank of the centred predictors.
     n_features_in_ : int
@@ -75,6 +78,33 @@ class FrechetRegression(WeightedRegressor):
         squares = sample.squares_around(sample.sites.of(mean))
         self.frechet_variance_ = float(np.average(squares, weights=design.sample_weight))
         self.rank_ = design.rank
+
+    @property
+    def coef_(self) -> Array:
+        """On a flat space the slopes, ``(p, *space.shape)``, in the coordinates of the bands."""
+        return self._combination(self._flat_design().slope_weights(), total=0)
+
+    @property
+    def intercept_(self) -> Any:
+        """On a flat space the fit at 0, in the coordinates of the bands and not projected."""
+        weights = self._flat_design().at(np.zeros_like(self._training.X[:1])).dense()[0]
+        return self._combination(weights, total=1)[0]
+
+    def _flat_design(self) -> LinearDesign:
+        check_is_fitted(self)
+        if self._training.sample.flat is None:
+            raise AttributeError(
+                "Only a fit on a flat space has coef_ and intercept_. Use contrast, or "
+                "baselines.GeodesicRegression for tangent vectors."
+            )
+        return self._design
+
+    def _combination(self, weights: Array, total: int) -> Array:
+        """Of the embedded responses, by weights that sum to `total`. Constants stay exact."""
+        flat, coordinates = self._training.sample.flat, self._training.sample.sites.embedded()
+        assert flat is not None
+        sums = weights @ (coordinates - coordinates[0]) + total * coordinates[0]
+        return self._training.as_given(flat.shaped(sums))
 
     def _export_design(self) -> dict[str, Any]:
         return {"alpha": self._design.alpha}

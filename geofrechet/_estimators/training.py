@@ -37,6 +37,7 @@ class Training:
     sample_weight: Array
     dependence: Dependence
     is_scalar: bool
+    rows: Any = ...  # which of the predictors' rows these are
 
     @classmethod
     def read(
@@ -75,6 +76,7 @@ class Training:
         """Some of the rows, under the coding of all."""
         return replace(
             self,
+            rows=rows,
             X=self.X[rows],
             sample=_sample(self.sample.geometry, self.sample.points[rows], self.sample.request),
             sample_weight=self.sample_weight[rows],

@@ -1,42 +1,63 @@
-"""Simultaneous confidence bands on flat spaces, by the wild bootstrap-t."""
+"""Simultaneous confidence bands on flat spaces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+import pandas as pd
 
-from .._blocks import row_blocks
-from .._estimators.fit import WeightedFit, weighted_fit
-from .._estimators.linear import FrechetRegression
-from .._estimators.local import LocalFrechetRegression
+from .._blocks import require_table_fits
+from .._dependence.noise import Sums
+from .._estimators.fit import WeightedFit
+from .._estimators.fitting import weighted_fit
+from .._estimators.training import RowOptions
 from .._public import Public
-from .._tally import Tally
 from .._types import Array, Seed
-from .._validation import check_number
-from .ranks import resample_quantile
+from .._validation import check_choice, check_number
+from ..spaces._charts import Packing
+from .pivots import Intervals, intervals
 from .resampling import Resampler
+from .tables import entries_of, note_unseen_edges, table_of
+
+_ROUNDING = 1e-12  # of the largest coordinate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Band(Public):
-    """Bounds that hold for all coordinates of a row at once. Each row has its own band.
+    """Bounds that hold for all coordinates of a row at once.
 
-    The coordinates are those that are averaged: quantiles, matrix entries, the entries of the
-    matrix logarithm or power, or the Cholesky factor, with the logarithm of its diagonal under the
-    log-Cholesky metric. Mapping the bounds back to the space does not give a band.
+    The coordinates are those that are averaged: quantiles, matrix entries, centred logarithms of
+    shares, the entries of the matrix logarithm or power, or the Cholesky factor, with the logarithm
+    of its diagonal under the log-Cholesky metric. Mapping the bounds back does not give a band.
 
     Attributes
     ----------
     center, lower, upper : ndarray of shape ``(m, *space.shape)``
-    names : list of str or None
-        For slopes, the column of the design that each row belongs to.
-    space : the fitted space
+        The estimates and their bounds.
+    names, terms : list of str or None
+        For slopes, the column of the design that each row belongs to, and its term.
+    space : geomstats space
+        The fitted space.
+    stderr : ndarray of shape ``(m, *space.shape)``
+        HC3 for independent rows, the jackknife's for clusters, an autoregression's for a series.
+    pvalues : ndarray of shape ``(m, *space.shape)``
+        Against 0, adjusted over all that the band covers at once.
+    df : ndarray of shape (m,)
+        The degrees of freedom of the t distribution behind the q-values of :meth:`to_frame`.
+    labels : list or None
+        The labels of the responses.
+
+    See Also
+    --------
+    coefficient_bands, confidence_band
 
     Examples
     --------
-    >>> coefficient_bands(FrechetRegression(Euclidean(1)), [0, 1, 2, 3], [0, 1, 3, 2]).names
-    ['x0']
+    >>> import geofrechet as gf
+    >>> data = gf.datasets.make_distributions(50, levels=4, random_state=0)
+    >>> band = gf.coefficient_bands(gf.FrechetRegression(data.space), data.X, data.y)
+    >>> band.to_frame().loc["x0"].index.tolist()
+    [0.125, 0.375, 0.625, 0.875]
     """
 
     center: Array
@@ -44,63 +65,90 @@ class Band(Public):
     upper: Array
     names: list[str] | None = None
     space: Any = None
+    stderr: Array | None = None
+    pvalues: Array | None = None
+    df: Array | None = None
+    terms: list[str] | None = None
+    labels: list[Any] | None = None
+
+    def to_frame(self, labels: Any = None) -> pd.DataFrame:
+        """A row for each level, part or pair, under each row of the band.
+
+        A network reports edge weights, whose sign is the opposite of the Laplacian's entries.
+
+        Parameters
+        ----------
+        labels : sequence, optional
+            A name for each level, part or node; by default the responses' own, or else numbers.
+
+        Returns
+        -------
+        DataFrame
+            The columns are ``estimate``, ``stderr``, the simultaneous bounds ``lower`` and
+            ``upper``, the family-wise ``pvalue``, and Benjamini and Hochberg's ``qvalue``.
+        """
+        entries = entries_of(
+            self.space, self.center.shape[1:], self.labels if labels is None else labels
+        )
+        parts = self.df, self.center, self.stderr, self.lower, self.upper, self.pvalues
+        rows = range(len(self.center))
+        tables = [
+            table_of(entries, *(None if p is None else p[row] for p in parts)) for row in rows
+        ]
+        return pd.concat(tables, keys=self.names or rows, names=["term" if self.names else "at"])
 
 
-class _WildBootstrap:
-    """The largest studentised error, over the coordinates, of linear combinations of responses.
-
-    Each row of `weights` is one combination.
-    """
-
-    def __init__(self, fit: WeightedFit, weights: Array) -> None:
-        coordinates, self.dependence = fit.sample.sites.embedded(), fit.dependence
-        self._lazy = fit.design.without(fit.dependence.held_out())
-        # A large fit's weights are made again each time.
-        small = len(coordinates) <= 2000
-        self._blocks = list(self._lazy.blocks(coordinates.shape[1])) if small else None
-        self.varies = np.ptp(coordinates, axis=0) > 1e-13 * np.abs(coordinates).max(axis=0)
-        self.weights, varying = weights, coordinates[:, self.varies]
-        self.residuals = self._residuals(varying - varying.mean(axis=0))
-        self.errors = np.sqrt(self.dependence.variance(weights, self.residuals))
-
-    def _residuals(self, values: Array) -> Array:
-        """Leave-one-out residuals, which are the plain ones divided by `1 − leverage`."""
-        residuals = values.copy()
-        for rows, weights, _ in self._blocks or self._lazy.blocks(values.shape[1]):
-            residuals[rows] -= weights @ values
-        return residuals
-
-    def __call__(self, rng: np.random.Generator, tally: Tally) -> Array:
-        noise = self.residuals * self.dependence.multipliers(rng)[:, None]
-        errors = np.sqrt(self.dependence.variance(self.weights, self._residuals(noise)))
-        ratios = np.abs(self.weights @ noise) / (errors + 1e-9 * self.errors + 1e-300)
-        return np.asarray(ratios.max(axis=1, initial=0))
-
-
-def _half_widths(fit: WeightedFit, weights: Array, level: float, resampler: Resampler) -> Array:
-    bootstrap = _WildBootstrap(fit, weights)
-    critical = resample_quantile(resampler.run(bootstrap, "bootstrap"), level)
-    widths = np.zeros((len(critical), len(bootstrap.varies)))
-    widths[:, bootstrap.varies] = critical[:, None] * bootstrap.errors
-    return widths
-
-
-def _fit_flat(estimator: Any, X: Any, y: Any, kinds: tuple[type, ...]) -> tuple[WeightedFit, Any]:
-    remedy = "Use confidence_region, which serves every estimator and space."
-    if not isinstance(estimator, kinds):
-        wanted = " or ".join(kind.__name__ for kind in kinds)
-        raise TypeError(f"This band needs a {wanted}, not a {type(estimator).__name__}. {remedy}")
-    fit = weighted_fit(clone(estimator), X, y, "A band")
+def _flat_fit(
+    estimator: Any, X: Any, y: Any, rows: RowOptions, resampler: Resampler
+) -> WeightedFit:
+    remedy = "confidence_region, which serves every estimator and space"
+    purpose = f"A band, unlike {remedy},"
+    fit = weighted_fit(estimator, X, y, rows, resampler.rng, resampler.tally, purpose)
+    fit.require_smoother("A band", f", or {remedy}")
     if fit.sample.flat is None:
-        raise TypeError(f"Bands need a flat space, whose means are averages. {remedy}")
-    if len(fit.data.X) <= getattr(fit.design, "rank", 1) + 1 and not getattr(estimator, "alpha", 0):
+        raise TypeError(
+            f"Bands need a flat space, whose means are averages. Use contrast, or {remedy}."
+        )
+    require_residuals(fit)
+    note_unseen_edges(fit, resampler.tally)
+    return fit
+
+
+def require_residuals(fit: WeightedFit) -> None:
+    size = len(fit.data.X)
+    if size <= fit.data.X.shape[1] + 1 and size - fit.design.degrees_of_freedom() < 1 + _ROUNDING:
         raise ValueError("X has too few rows to leave any residuals. Use fewer predictors.")
-    return fit, fit.sample.flat
 
 
-def _band(fit: Any, *bounds: Array, names: Any = None) -> Band:
-    center, lower, upper = (fit.data.as_given(fit.sample.flat.shaped(each)) for each in bounds)
-    return Band(center=center, lower=lower, upper=upper, names=names, space=fit.space)
+def coordinate_intervals(
+    fit: WeightedFit,
+    weights: Array,
+    center: Array,
+    level: float,
+    resampler: Resampler,
+    together: bool = False,
+) -> Intervals:
+    """For `weights @` the embedded responses. Equal coordinates are worked out once."""
+    assert fit.sample.flat is not None
+    packing = Packing(fit.sample.flat.twins())
+    sums = Sums.of(weights, fit.sample.sites.embedded().take(packing.kept, axis=1))
+    *parts, df = intervals(fit, sums, center[:, packing.kept], level, resampler, together)
+    return Intervals._make([*(part[:, packing.source] for part in parts), df])
+
+
+def labels_of_fit(fit: WeightedFit) -> list[Any] | None:
+    return list(fit.geometry.labels.names) if fit.geometry.labels else None
+
+
+def _band(fit: Any, found: Intervals, *bounds: Array, **names: Any) -> Band:
+    center, lower, upper, stderr, pvalues = (
+        fit.data.as_given(fit.sample.flat.shaped(each))
+        for each in (*bounds, found.stderr, found.pvalues)
+    )
+    described = {"space": fit.geometry.space, "labels": labels_of_fit(fit), "df": found.df, **names}
+    return Band(
+        center=center, lower=lower, upper=upper, stderr=stderr, pvalues=pvalues, **described
+    )
 
 
 def coefficient_bands(
@@ -108,6 +156,10 @@ def coefficient_bands(
     X: Any,
     y: Any,
     *,
+    terms: Any = None,
+    sample_weight: Any = None,
+    clusters: Any = None,
+    time: Any = None,
     confidence_level: float = 0.95,
     n_resamples: int = 999,
     random_state: Seed = None,
@@ -119,36 +171,75 @@ def coefficient_bands(
     .. math:: \hat\beta_k(t) \pm q_k \, \mathrm{se}_k(t)
 
     `t` runs over the coordinates. :math:`q_k` is a quantile of the largest studentised error in a
-    wild bootstrap of the leave-one-out residuals, with the standard errors computed again in each
-    resample. A collinear column that the fit left out has slope 0 and width 0.
+    bootstrap of the residuals, with the standard errors computed again in each resample. A
+    collinear column that the fit left out has slope 0 and width 0.
 
     Parameters
     ----------
     estimator : FrechetRegression
+        It is cloned.
     X : array_like of shape (n, p), or DataFrame
+        The predictors.
     y : array_like of shape ``(n, *space.shape)``
-    confidence_level : float
-    n_resamples, random_state, n_jobs, progress
-        As in :func:`permutation_test`.
+        The responses.
+    terms : name, position or list of them, optional
+        The terms whose slopes are wanted; by default all.
+    sample_weight : array_like of shape (n,), optional
+        Survey, precision or propensity weights. They change the fit, but not the count of
+        independent units. A row of weight 0 is absent.
+    clusters : array_like of shape (n,), optional
+        A label for each row, such as the person measured. Rows may depend on each other in any
+        way within a cluster.
+    time : array_like of shape (n,), optional
+        A number or date for each row of one series, in any order. A fitted `estimator` that is
+        given its own training rows supplies any of these three that are left out.
+    confidence_level : float, default=0.95
+        The chance of covering the truth.
+    n_resamples : int, default=999
+        The number of resamples.
+    n_jobs : int, optional
+        The number of joblib workers; by default one. It does not change the result.
+    random_state : int, Generator or RandomState, optional
+        Fixes the resamples.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Returns
     -------
     Band
         With a row for each column of the design.
 
+    See Also
+    --------
+    confidence_band : A band for the fit.
+    contrast : An effect on any space.
+
+    References
+    ----------
+    Wu (1986). Jackknife, bootstrap and other resampling methods in regression analysis.
+    *Annals of Statistics* 14(4).
+
     Examples
     --------
-    >>> X, y = [0, 1, 2, 3], [[0, 1], [1, 2], [3, 4], [2, 7]]
-    >>> coefficient_bands(FrechetRegression(Wasserstein1D(2)), X, y).center
-    array([[0.8, 2. ]])
+    >>> import numpy as np
+    >>> import geofrechet as gf
+    >>> x = np.arange(20)
+    >>> y = np.outer(x, [1, 2]) + np.tile([[0], [1], [1], [0]], (5, 1))
+    >>> gf.coefficient_bands(gf.FrechetRegression(gf.spaces.Wasserstein1D(2)), x, y).center
+    array([[1., 2.]])
     """
     level = check_number(confidence_level, "confidence_level", 0, 1)
     resampler = Resampler(n_resamples, random_state, n_jobs, progress)
-    fit, _ = _fit_flat(estimator, X, y, (FrechetRegression,))
-    weights, coordinates = fit.design.slope_weights(), fit.sample.sites.embedded()
+    fit = _flat_fit(estimator, X, y, RowOptions(sample_weight, clusters, time), resampler)
+    predictors, coordinates = fit.data.predictors, fit.sample.sites.embedded()
+    wanted = np.flatnonzero(predictors.columns_of(terms))
+    weights = fit.design.slope_weights()[wanted]
     slopes = weights @ (coordinates - coordinates[0])
-    widths = _half_widths(fit, weights, level, resampler)
-    return _band(fit, slopes, slopes - widths, slopes + widths, names=fit.data.predictors.names)
+    found = coordinate_intervals(fit, weights, slopes, level, resampler)
+    resampler.tally.report()
+    owners = {column: term for term, columns in predictors.terms.items() for column in columns}
+    names = {"names": [predictors.names[k] for k in wanted], "terms": [owners[k] for k in wanted]}
+    return _band(fit, found, slopes, slopes - found.half_width, slopes + found.half_width, **names)
 
 
 def confidence_band(
@@ -157,6 +248,11 @@ def confidence_band(
     y: Any,
     X_new: Any,
     *,
+    sample_weight: Any = None,
+    clusters: Any = None,
+    time: Any = None,
+    debias: bool = False,
+    simultaneous: str = "row",
     confidence_level: float = 0.95,
     n_resamples: int = 999,
     random_state: Seed = None,
@@ -168,46 +264,82 @@ def confidence_band(
     .. math:: \hat y(x)(t) \pm q(x) \, \mathrm{se}(x, t)
 
     It is built as in :func:`coefficient_bands`. A band for a quantile function is itself monotone.
-    A local or ridge fit's band is for the smoothed or shrunk target, so it leaves out the bias.
+    Without `debias`, a local or penalised fit's band is for the smoothed or shrunk target.
 
     Parameters
     ----------
-    estimator : FrechetRegression or LocalFrechetRegression
+    estimator : Fréchet regression
+        A global, local or additive one. It is cloned.
     X : array_like of shape (n, p), or DataFrame
+        The predictors.
     y : array_like of shape ``(n, *space.shape)``
+        The responses.
     X_new : array_like of shape (m, p), or DataFrame
-    confidence_level : float
-    n_resamples, random_state, n_jobs, progress
-        As in :func:`permutation_test`.
+        Where the band is wanted.
+    sample_weight : array_like of shape (n,), optional
+        Survey, precision or propensity weights. They change the fit, but not the count of
+        independent units. A row of weight 0 is absent.
+    clusters : array_like of shape (n,), optional
+        A label for each row, such as the person measured. Rows may depend on each other in any
+        way within a cluster.
+    time : array_like of shape (n,), optional
+        A number or date for each row of one series, in any order. A fitted `estimator` that is
+        given its own training rows supplies any of these three that are left out.
+    debias : bool, default=False
+        Centre a local fit's band on the fit of one degree more, at the same bandwidth, so that it
+        covers the true curve at peaks and bends too.
+    simultaneous : {"row", "all"}, default="row"
+        Whether the band holds for each row of `X_new` by itself, or for all of them at once.
+    confidence_level : float, default=0.95
+        The chance of covering the truth.
+    n_resamples : int, default=999
+        The number of resamples.
+    n_jobs : int, optional
+        The number of joblib workers; by default one. It does not change the result.
+    random_state : int, Generator or RandomState, optional
+        Fixes the resamples.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Returns
     -------
     Band
+        With a row for each row of `X_new`.
+
+    See Also
+    --------
+    confidence_region : Balls, on any space.
+    coefficient_bands : Bands for the slopes.
+
+    References
+    ----------
+    Calonico, Cattaneo and Farrell (2018). On the effect of bias estimation on coverage accuracy in
+    nonparametric inference. *Journal of the American Statistical Association* 113(522).
 
     Examples
     --------
+    >>> import geofrechet as gf
     >>> X, y = [0, 1, 2, 3], [[0, 1], [1, 2], [3, 4], [2, 7]]
-    >>> confidence_band(FrechetRegression(Wasserstein1D(2)), X, y, [1.5]).center
+    >>> gf.confidence_band(gf.FrechetRegression(gf.spaces.Wasserstein1D(2)), X, y, [1.5]).center
     array([[1.5, 3.5]])
     """
     level = check_number(confidence_level, "confidence_level", 0, 1)
+    together = check_choice(simultaneous, "simultaneous", ("row", "all")) == "all"
     resampler = Resampler(n_resamples, random_state, n_jobs, progress)
-    fit, flat = _fit_flat(estimator, X, y, (FrechetRegression, LocalFrechetRegression))
-    queries, size, parts = fit.coded(X_new), len(fit.design.X), []
-    # Every block of rows gets the same resamples, so that a band does not depend on the others.
-    seed, tally = resampler.rng.integers(2**63), resampler.tally
-    for rows in row_blocks(len(queries), size, at_least=1024):
-        weights, widened = fit.design.at(queries[rows]).dense()
-        resampler.rng = np.random.default_rng(seed)
-        widths = _half_widths(fit, weights, level, resampler)
-        average = weights @ fit.sample.sites.embedded()
-        lower, upper = flat.tighten(average - widths, average + widths)
-        center = (found := flat.project(average)).points
-        # Rounding in the average must not give a width to a coordinate that never varies.
-        same = ~widths.any(axis=0) & (np.abs(lower - center) <= 1e-12 * np.abs(center).max())
-        lower, upper = np.minimum(lower, center), np.maximum(upper, center)
-        parts.append((center, np.where(same, center, lower), np.where(same, center, upper)))
-        tally.count(found.converged)
-        tally.widened += widened
+    fit = _flat_fit(estimator, X, y, RowOptions(sample_weight, clusters, time), resampler)
+    fit = replace(fit, design=fit.design.debiased()) if debias else fit
+    flat, tally, queries = fit.sample.flat, resampler.tally, fit.coded(X_new)
+    assert flat is not None
+    require_table_fits(len(queries), len(fit.data.X), "A band", "Give X_new fewer rows")
+    weights, tally.widened = fit.design.at(queries).dense()
+    average = weights @ fit.sample.sites.embedded()
+    found = coordinate_intervals(fit, weights, average, level, resampler, together)
+    lower, upper = flat.tighten(average - found.half_width, average + found.half_width)
+    projected = flat.project(average)
+    center = projected.points
+    tally.rows, tally.unconverged = len(center), int((~projected.converged).sum())
     tally.report()
-    return _band(fit, *(np.vstack(part) for part in zip(*parts)))
+    # Rounding in the average must not give a width to a coordinate that never varies.
+    same = ~found.stderr.any(axis=0) & (np.abs(lower - center) <= _ROUNDING * np.abs(center).max())
+    lower, upper = np.minimum(lower, center), np.maximum(upper, center)
+    return _band(fit, found, center, np.where(same, center, lower), np.where(same, center, upper))

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import row_blocks
-from .._dependence.independent import Independent
+from .._dependence.declared import dependence_of
+from .._dependence.serial import Serial
+from .._estimators.fit import solving_work
 from .._sample import Sample
-from .._tally import Tally
 from .._types import Array, Seed
-from .._validation import check_number
-from .._weights.storage import weights_of
+from .._validation import check_choice, check_number
+from .._vectors import Vectors, vectors_of
 from ..spaces._recognise import geometry_of
-from .groups import pooled_squares
 from .ranks import PermutationTestResult, pvalue_of
 from .resampling import Resampler
+from .scans import MeanScan, SerialScan, VectorScan
+from .terms import MOST_REFIT_WORK
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,86 +25,52 @@ class ChangePointResult(PermutationTestResult):
 
     Attributes
     ----------
-    statistic : float
-    pvalue : float
-    null_distribution : ndarray of shape (n_resamples,)
+    statistic, pvalue, null_distribution, method
+        As in :class:`PermutationTestResult`.
     location : int
-        The first row after the change.
+        The count of rows before the change, in the order of time.
     splits, scan : ndarray of shape (k,)
         Every location that was tried, and the statistic there.
+    order : ndarray of shape (n,)
+        The rows of `y` in the order of time, so ``order[location]`` is the first after the change.
+
+    See Also
+    --------
+    change_point_test
 
     Examples
     --------
-    >>> change_point_test(Euclidean(1), [0, 1, 0, 5, 6, 4], trim=0.3).splits
+    >>> import geofrechet as gf
+    >>> gf.change_point_test(gf.spaces.Wasserstein1D(1), [0, 1, 0, 5, 6, 4], trim=0.3).splits
     array([2, 3, 4])
     """
 
     location: int
     splits: Array
     scan: Array
+    order: Array | None = None
 
 
-class _Scan:
-    def __init__(self, sample: Sample, splits: Array, tally: Tally) -> None:
-        self.sample, self.splits, self.dependence = sample, splits, Independent(len(sample.points))
-        squares = pooled_squares(sample, tally)
-        self.unit = squares.mean()
-        self.spread = max((squares / (self.unit or 1)).var(), 1e-14)
-        self.centred = None
-        if sample.flat is not None:
-            coordinates = sample.sites.embedded()
-            self.centred = coordinates - coordinates.mean(axis=0)
-            self.norms = sample.flat.squared_norms(self.centred)
-
-    def _by_running_sums(self, order: Array) -> tuple[Array, Array]:
-        """An average of points of a convex set needs no projection."""
-        assert self.centred is not None
-        assert self.sample.flat is not None
-        before, after = self.splits, len(order) - self.splits
-        # The whole sum is 0, so one part's sum is minus the other's.
-        sums = self.sample.flat.squared_norms(np.cumsum(self.centred[order], axis=0)[before - 1])
-        norms = np.cumsum(self.norms[order])
-        first = norms[before - 1] / before - sums / before**2
-        second = (norms[-1] - norms[before - 1]) / after - sums / after**2
-        return first - second, 2 * sums * (1 / before + 1 / after) ** 2
-
-    def _by_means(self, order: Array, tally: Tally) -> tuple[Array, Array]:
-        sample, position = self.sample, np.argsort(order)
-        change, excess = np.empty((2, len(self.splits)))
-        for rows in row_blocks(len(self.splits), 2 * len(order)):
-            early = position < self.splits[rows, None]
-            parts = np.stack([early, ~early])
-            means = sample.solve_sites(weights_of(parts.reshape(-1, len(order))), tally)
-            squares = sample.sites.pairwise(means, sample.sites.observed).reshape(parts.shape)
-            own, other = (
-                (s * parts).sum(axis=2) / parts.sum(axis=2) for s in (squares, squares[::-1])
-            )
-            change[rows], excess[rows] = own[0] - own[1], (other - own).sum(axis=0)
-        return change, excess
-
-    def scan(self, order: Array, tally: Tally) -> Array:
-        if not self.unit:
-            return np.zeros(len(self.splits))
-        flat = self.centred is not None
-        change, excess = self._by_running_sums(order) if flat else self._by_means(order, tally)
-        size = self.splits * (1 - self.splits / len(order)) / self.spread
-        return np.asarray(size * ((change / self.unit) ** 2 + (excess / self.unit) ** 2))
-
-    def __call__(self, rng: np.random.Generator, tally: Tally) -> float:
-        return float(self.scan(self.dependence.permutation(rng), tally).max())
+def _splits(size: int, trim: float) -> Array:
+    margin = max(int(np.ceil(check_number(trim, "trim", 0, 0.5, closed=True) * size - 1e-9)), 1)
+    if size < 2 * margin:
+        raise ValueError(f"trim={trim} leaves no split of the {size} rows of y. Lower it.")
+    return np.arange(margin, size - margin + 1)
 
 
 def change_point_test(
     space: Any,
     y: Any,
     *,
+    time: Any = None,
+    method: str = "auto",
     trim: float = 0.1,
     n_resamples: int = 999,
     n_jobs: int | None = None,
     random_state: Seed = None,
     progress: bool | None = None,
 ) -> ChangePointResult:
-    r"""Test a sequence for a change in its Fréchet mean or variance (Dubey and Müller, 2020).
+    r"""Test a sequence for a change in its Fréchet mean or variance.
 
     The first `k` rows are set against the rest. With :math:`u = k / n`, take the largest
 
@@ -113,43 +80,89 @@ def change_point_test(
     part's mean, and `s` the variance of all squared distances from the pooled mean. The p-value
     comes from permuting the rows, so it assumes that they are independent.
 
+    With `time` they need not be. :math:`T(k)` is then the squared jump of the mean, plus that of
+    the mean distance from the pooled mean, each over its long-run variance, and the resamples come
+    from an autoregression.
+
     Parameters
     ----------
     space : geomstats space or MetricSpace
+        Where the responses lie.
     y : array_like of shape ``(n, *space.shape)``
-        In the order of time.
-    trim : float
+        The responses; in the order of time, unless `time` is given.
+    time : array_like of shape (n,), optional
+        A number or date for each row, in any order. Giving it allows for serial dependence.
+    method : {"auto", "refit", "score"}, default="auto"
+        ``"refit"`` finds the Fréchet means of both parts at each split. ``"score"`` takes running
+        sums in the chart at the pooled mean, which is the same on a flat space. ``"auto"`` refits
+        if the rows are independent and few.
+    trim : float, default=0.1
         The share of rows at each end within which no change is sought.
-    n_resamples, n_jobs, random_state, progress
-        As in :func:`permutation_test`.
+    n_resamples : int, default=999
+        The number of resamples.
+    n_jobs : int, optional
+        The number of joblib workers; by default one. It does not change the result.
+    random_state : int, Generator or RandomState, optional
+        Fixes the resamples.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Returns
     -------
     ChangePointResult
+        The test, the location of the change, and the scan.
+
+    See Also
+    --------
+    frechet_anova : A test between groups that are known.
+
+    References
+    ----------
+    Dubey and Müller (2020). Fréchet change-point detection. *Annals of Statistics* 48(6).
 
     Examples
     --------
-    >>> change_point_test(Euclidean(1), [0, 1, 0, 1, 5, 6, 4, 5, 6, 5], random_state=0).location
+    >>> import geofrechet as gf
+    >>> y = [0, 1, 0, 1, 5, 6, 4, 5, 6, 5]
+    >>> gf.change_point_test(gf.spaces.Wasserstein1D(1), y, random_state=0).location
     4
     """
     resampler = Resampler(n_resamples, random_state, n_jobs, progress)
-    geometry = geometry_of(space)
+    geometry, tally = geometry_of(space), resampler.tally
     points = geometry.check(y)
-    margin = max(
-        int(np.ceil(check_number(trim, "trim", 0, 0.5, closed=True) * len(points) - 1e-9)), 1
-    )
-    splits = np.arange(margin, len(points) - margin + 1)
-    if not len(splits):
-        raise ValueError(f"trim={trim} leaves no split of the {len(points)} rows of y. Lower it.")
-    scanner = _Scan(Sample(geometry, points), splits, resampler.tally)
-    scan = scanner.scan(np.arange(len(points)), resampler.tally)
-    null = resampler.run(scanner, "permutations")
-    resampler.tally.report()
+    ones, splits, order = np.ones(len(points)), _splits(len(points), trim), np.arange(len(points))
+    dependence = dependence_of(ones > 0, time=time)
+    tally.note(dependence.note())
+    if check_choice(method, "method", ("auto", "refit", "score")) == "refit" and time is not None:
+        raise ValueError(
+            'method="refit" takes the rows as independent, so it cannot serve time. Use "score".'
+        )
+    sample = Sample(geometry, points)
+    if method == "auto":
+        method = "refit" if time is None and solving_work(sample) <= MOST_REFIT_WORK else "score"
+    if isinstance(dependence, Serial):
+        order, (values, signs) = dependence.order, vectors_of(sample, ones, tally)
+        serial = SerialScan(Vectors(values[order], signs), splits)
+        scan, null = (
+            serial.scans(serial.series[:, None])[:, 0],
+            resampler.run_batches(serial, "bootstrap"),
+        )
+    else:
+        by_means = method == "refit" and sample.flat is None
+        scanner = (
+            MeanScan(sample, splits, tally)
+            if by_means
+            else VectorScan(vectors_of(sample, ones, tally), splits)
+        )
+        scan, null = scanner.scan(order, tally), resampler.run(scanner, "permutations")
+    tally.report()
     return ChangePointResult(
         statistic=float(scan.max()),
         pvalue=pvalue_of(scan.max(), null),
         null_distribution=null,
+        method=method,
         location=int(splits[scan.argmax()]),
         splits=splits,
         scan=scan,
+        order=order,
     )

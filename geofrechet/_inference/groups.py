@@ -3,18 +3,19 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._dependence.independent import Independent
+from .._dependence.declared import dependence_of, labels_of
 from .._sample import Sample
 from .._scores import rounding_floor
 from .._tally import Tally
 from .._types import Array, Seed
-from .._validation import refuse_rows, require_same_length
+from .._validation import refuse_rows
 from .._weights.storage import weights_of
 from ..spaces._recognise import geometry_of
 from .ranks import PermutationTestResult, result_of
 from .resampling import Resampler
+
+LEAST_SPREAD = 1e-14  # of squared distances in units of their mean
 
 
 def pooled_squares(sample: Sample, tally: Tally) -> Array:
@@ -25,30 +26,30 @@ def pooled_squares(sample: Sample, tally: Tally) -> Array:
 
 
 class _Anova:
-    def __init__(self, sample: Sample, labels: Array, tally: Tally) -> None:
-        self.sample, self.labels, self.sizes = sample, labels, np.bincount(labels)
-        self.dependence = Independent(len(labels))
+    def __init__(self, sample: Sample, labels: Array, dependence: Any, tally: Tally) -> None:
+        self.sample, self.labels, self.dependence = sample, labels, dependence
         self.variance = pooled_squares(sample, tally).mean()
 
     def statistic(self, labels: Array, tally: Tally) -> float:
         if not self.variance:
             return 0.0
-        sample, shares = self.sample, self.sizes / len(labels)
+        sample, sizes = self.sample, np.bincount(labels)
+        shares = sizes / len(labels)
         means = sample.solve_sites(weights_of(labels == np.arange(len(shares))[:, None]), tally)
         squares = (
             sample.sites.squared_distances(means[labels], sample.sites.observed) / self.variance
         )
-        variances = np.bincount(labels, squares) / self.sizes
+        variances = np.bincount(labels, squares) / sizes
         # A group whose squared distances are all equal would divide by 0; take the limit.
-        spreads = np.bincount(labels, (squares - variances[labels]) ** 2) / self.sizes
-        spreads = np.maximum(spreads, 1e-14)
+        spreads = np.bincount(labels, (squares - variances[labels]) ** 2) / sizes
+        spreads = np.maximum(spreads, LEAST_SPREAD)
         precisions = shares / spreads
         pairs = np.outer(precisions, precisions) * (variances[:, None] - variances) ** 2
         location = (1 - shares @ variances) ** 2 / (shares**2 @ spreads)
         return float(len(labels) * (pairs.sum() / 2 / precisions.sum() + location))
 
     def __call__(self, rng: np.random.Generator, tally: Tally) -> float:
-        return self.statistic(self.labels[self.dependence.permutation(rng)], tally)
+        return self.statistic(self.dependence.shuffled(self.labels, rng), tally)
 
 
 def frechet_anova(
@@ -56,6 +57,7 @@ def frechet_anova(
     y: Any,
     groups: Any,
     *,
+    clusters: Any = None,
     n_resamples: int = 999,
     n_jobs: int | None = None,
     random_state: Seed = None,
@@ -75,37 +77,57 @@ def frechet_anova(
     Parameters
     ----------
     space : geomstats space or MetricSpace
+        Where the responses lie.
     y : array_like of shape ``(n, *space.shape)``
+        The responses.
     groups : array_like of shape (n,)
         Labels of two or more groups, each with at least 2 rows.
-    n_resamples, n_jobs, random_state, progress
-        As in :func:`permutation_test`.
+    clusters : array_like of shape (n,), optional
+        A label for each row, such as the person measured. Clusters that lie in one group exchange
+        their groups, and in the others labels are permuted within the cluster.
+    n_resamples : int, default=999
+        The number of resamples.
+    n_jobs : int, optional
+        The number of joblib workers; by default one. It does not change the result.
+    random_state : int, Generator or RandomState, optional
+        Fixes the resamples.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Returns
     -------
     PermutationTestResult
+        The statistic, its resamples and the p-value.
+
+    See Also
+    --------
+    permutation_test : A test of the means alone, with covariates.
+
+    References
+    ----------
+    Dubey and Müller (2019). Fréchet analysis of variance for random objects. *Biometrika* 106(4).
 
     Examples
     --------
-    >>> y = from_latlon(np.arange(20) + np.repeat([0, 50], 10), 0)
-    >>> groups = np.repeat(["a", "b"], 10)
-    >>> frechet_anova(Hypersphere(2), y, groups, n_resamples=99, random_state=0).pvalue
+    >>> import numpy as np
+    >>> import geofrechet as gf
+    >>> y = gf.spaces.from_latlon(np.arange(20) + np.repeat([0, 50], 10), 0)
+    >>> groups, sphere = np.repeat(["a", "b"], 10), gf.spaces.Hypersphere(2)
+    >>> gf.frechet_anova(sphere, y, groups, n_resamples=99, random_state=0).pvalue
     0.01
     """
     resampler = Resampler(n_resamples, random_state, n_jobs, progress)
-    geometry, given = geometry_of(space), np.asarray(groups, object)
+    geometry = geometry_of(space)
     points = geometry.check(y)
-    if given.ndim == 0 or given.size != len(given):
-        raise ValueError(f"groups must hold one label for each row, but has shape {given.shape}.")
-    labels, names = pd.factorize(given.ravel())
-    require_same_length(y=len(points), groups=len(labels))
-    refuse_rows(labels < 0, "groups", "is missing", "Drop such rows, or give them a label.")
+    labels, names = labels_of(groups, len(points), "groups")
+    dependence = dependence_of(np.ones(len(points), bool), clusters)
+    resampler.tally.note(dependence.note())
     if len(names) < 2:
         raise ValueError(f"groups holds only the label {names[0]!r}. Give two or more groups.")
     alone = np.bincount(labels)[labels] < 2
     problem = f"is alone in its group {names[labels[alone.argmax()]]!r}"
     refuse_rows(alone, "groups", problem, "Merge or drop groups of one row.")
-    anova = _Anova(Sample(geometry, points), labels, resampler.tally)
+    anova = _Anova(Sample(geometry, points), labels, dependence, resampler.tally)
     statistic, null = anova.statistic(labels, resampler.tally), resampler.run(anova, "permutations")
     resampler.tally.report()
     return result_of(statistic, null)

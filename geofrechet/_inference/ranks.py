@@ -19,12 +19,23 @@ class PermutationTestResult(Public):
     Attributes
     ----------
     statistic : float
+        As observed.
     pvalue : float
+        By the formula above.
     null_distribution : ndarray of shape (n_resamples,)
+        The statistic in each resample.
+    method : {"refit", "score"}
+        Whether each resample was fitted again, or only scored in the chart at the mean.
+
+    See Also
+    --------
+    permutation_test, frechet_anova
 
     Examples
     --------
-    >>> result = permutation_test(FrechetRegression(Euclidean(1)), [0, 1], [0, 1], n_resamples=9)
+    >>> import geofrechet as gf
+    >>> model = gf.FrechetRegression(gf.spaces.Wasserstein1D(1))
+    >>> result = gf.permutation_test(model, [0, 1], [0, 1], n_resamples=9)
     >>> result.pvalue, result.null_distribution.shape
     (1.0, (9,))
     """
@@ -32,6 +43,7 @@ class PermutationTestResult(Public):
     statistic: float
     pvalue: float
     null_distribution: Array
+    method: str = "refit"
 
 
 def pvalue_of(statistic: float, null: Array) -> float:
@@ -42,9 +54,11 @@ def pvalue_of(statistic: float, null: Array) -> float:
     return (1 + int(np.count_nonzero(~(null < threshold)))) / (1 + len(null))
 
 
-def result_of(statistic: float, null: Array) -> PermutationTestResult:
+def result_of(statistic: float, null: Array, method: str = "refit") -> PermutationTestResult:
     pvalue = pvalue_of(statistic, null)
-    return PermutationTestResult(statistic=statistic, pvalue=pvalue, null_distribution=null)
+    return PermutationTestResult(
+        statistic=statistic, pvalue=pvalue, null_distribution=null, method=method
+    )
 
 
 def conservative_rank(count: int, level: float) -> int:

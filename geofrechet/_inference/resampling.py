@@ -1,5 +1,6 @@
 """Running resamples in seeded batches, with one result for any number of workers."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,11 +12,16 @@ from .._types import Array, Seed
 from .._validation import as_generator, check_integer
 
 Draw = Callable[[np.random.Generator, Tally], Any]
+Draws = Callable[[np.random.Generator, int, Tally], Array]  # that many at once
 
 
-def _draw_batch(draw: Draw, batch: tuple[int, int]) -> tuple[Array, Tally]:
-    rng, tally = np.random.default_rng(batch[0]), Tally()
-    return np.array([draw(rng, tally) for _ in range(batch[1])]), tally
+def _draw_batch(draw: Draws, batch: tuple[int, int]) -> tuple[Array, Tally]:
+    tally = Tally()
+    return draw(np.random.default_rng(batch[0]), batch[1], tally), tally
+
+
+def _one_by_one(draw: Draw, rng: np.random.Generator, count: int, tally: Tally) -> Array:
+    return np.array([draw(rng, tally) for _ in range(count)])
 
 
 class Resampler:
@@ -25,8 +31,15 @@ class Resampler:
         self.n_resamples, self.rng = check_integer(n_resamples, "n_resamples"), as_generator(seed)
         self.n_jobs, self.progress, self.tally = n_jobs, progress, Tally()
 
+    def new_seed(self) -> int:
+        return int(self.rng.integers(2**63))
+
     def run(self, draw: Draw, label: str) -> Array:
-        batches = seeded_batches(self.n_resamples, self.rng)
+        return self.run_batches(functools.partial(_one_by_one, draw), label)
+
+    def run_batches(self, draw: Draws, label: str, seed: int | None = None) -> Array:
+        """Runs that are given one `seed` get the same resamples."""
+        batches = seeded_batches(self.n_resamples, self.rng if seed is None else as_generator(seed))
         results = run_tasks(
             _draw_batch, draw, batches, n_jobs=self.n_jobs, progress=self.progress, label=label
         )

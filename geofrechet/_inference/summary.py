@@ -1,18 +1,19 @@
 """A table of a fit and its terms."""
 
-import html
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._estimators.fit import seeded_clone, weighted_fit
+from .._estimators.fitting import weighted_fit
+from .._estimators.training import RowOptions
 from .._public import Public
 from .._scores import adjusted
 from .._types import Seed
-from .permutation import gain_of
+from .printing import Report
 from .resampling import Resampler
+from .terms import Tester, method_for
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -22,19 +23,34 @@ class Summary(Public):
     Attributes
     ----------
     r2, adjusted_r2 : float
+        The model's Fréchet :math:`R^2`, plain and adjusted for its degrees of freedom.
     loo_error : float
-        The mean squared leave-one-out distance.
+        The mean squared distance from each response to its fit without that row, its cluster, or
+        its neighbours in time.
     pvalue : float
-        Of the permutation test of the whole model.
+        Of the test of the whole model.
     terms : DataFrame
-        A row for each term, with its number of columns ``df``, the ``r2_gain`` that it adds to all
-        the others, and the ``pvalue`` of that gain.
+        A row for each term, with its degrees of freedom ``df``, the ``r2_gain`` that it adds to the
+        terms that do not contain it, and the ``pvalue`` of that gain. A term that is not estimable
+        has ``df`` 0, and NaN for the others.
     title : str
-    n_samples, n_resamples : int
+        The estimator and the space.
+    n_samples, n_resamples, n_clusters : int or None
+        The rows of positive weight, the resamples of each test, and the clusters.
+    method : {"refit", "score", "asymptotic"}
+        How the p-values were found.
+    rows : {"independent", "clusters", "time"}
+        How the rows were taken to relate.
+
+    See Also
+    --------
+    summarize
 
     Examples
     --------
-    >>> summarize(FrechetRegression(Euclidean(1)), [0, 1, 2], [0, 2, 1]).terms.columns.tolist()
+    >>> import geofrechet as gf
+    >>> model = gf.FrechetRegression(gf.spaces.Wasserstein1D(1))
+    >>> gf.summarize(model, [0, 1, 2], [0, 2, 1]).terms.columns.tolist()
     ['df', 'r2_gain', 'pvalue']
     """
 
@@ -46,44 +62,35 @@ class Summary(Public):
     title: str = "Fréchet regression"
     n_samples: int | None = None
     n_resamples: int | None = None
+    n_clusters: int | None = None
+    method: str = "refit"
+    rows: str = "independent"
 
-    def _figures(self) -> list[tuple[str, str, str, str]]:
-        return [
-            ("Observations", f"{self.n_samples}", "R²", f"{self.r2:.4f}"),
-            ("Permutations", f"{self.n_resamples}", "Adjusted R²", f"{self.adjusted_r2:.4f}"),
-            ("Leave-one-out error", f"{self.loo_error:.4g}", "p-value", f"{self.pvalue:.3g}"),
+    def _report(self) -> Report:
+        related = {"independent": ("Rows", "independent"), "time": ("Rows", "a series")}
+        figures = [
+            ("Observations", f"{self.n_samples}"),
+            ("R²", f"{self.r2:.4f}"),
+            related.get(self.rows, ("Clusters", f"{self.n_clusters}")),
+            ("Adjusted R²", f"{self.adjusted_r2:.4f}"),
+            ("Leave-one-out error", f"{self.loo_error:.4g}"),
+            ("p-value", f"{self.pvalue:.3g}"),
+            ("Method", self.method),
+            *[("Resamples", f"{self.n_resamples}")] * bool(self.n_resamples),
         ]
-
-    def _rows(self) -> list[tuple[str, str, str, str]]:
-        rows = self.terms[["df", "r2_gain", "pvalue"]].itertuples()
         body = [
-            (str(term), str(df), f"{round(gain, 4) + 0.0:.4f}", f"{p:.3g}")
-            for term, df, gain, p in rows
+            (str(term), f"{df:.3g}", f"{round(gain, 4) + 0.0:.4f}", f"{p:.3g}")
+            if df
+            else (str(term), "0", "", "not estimable")
+            for term, df, gain, p in self.terms[["df", "r2_gain", "pvalue"]].itertuples()
         ]
-        return [("Term", "df", "R² gain", "p-value"), *body]
+        return Report(self.title, figures, [("Term", "df", "R² gain", "p-value"), *body])
 
     def __repr__(self) -> str:
-        # A name may hold control characters, which a terminal would obey.
-        rows = [(t if t.isprintable() else repr(t), *cells) for t, *cells in self._rows()]
-        width = max(60, len(self.title), *(len(row[0]) + 30 for row in rows))
-        head = [f"{a:<20}{b:>10}{'':{width - 54}}{c:<14}{d:>10}" for a, b, c, d in self._figures()]
-        table = [f"{term:<{width - 30}}{df:>6}{gain:>12}{p:>12}" for term, df, gain, p in rows]
-        heavy, light = "=" * width, "-" * width
-        return "\n".join([self.title, heavy, *head, heavy, table[0], light, *table[1:], heavy])
+        return self._report().text()
 
     def _repr_html_(self) -> str:
-        def row(cells: tuple[str, ...], tags: str) -> str:
-            items = (f"<t{tag}>{html.escape(cell)}</t{tag}>" for cell, tag in zip(cells, tags))
-            return f"<tr>{''.join(items)}</tr>"
-
-        figures = "".join(row(cells, "hdhd") for cells in self._figures())
-        head, *body = self._rows()
-        terms = "".join(row(cells, "hddd") for cells in body)
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<table><caption>{html.escape(self.title)}</caption>{figures}</table>"
-            f"<table><thead>{row(head, 'hhhh')}</thead><tbody>{terms}</tbody></table></div>"
-        )
+        return self._report().html()
 
 
 def summarize(
@@ -91,58 +98,107 @@ def summarize(
     X: Any,
     y: Any,
     *,
+    terms: Any = None,
+    sample_weight: Any = None,
+    clusters: Any = None,
+    time: Any = None,
+    method: str = "auto",
     n_resamples: int = 999,
     n_jobs: int | None = None,
     random_state: Seed = None,
     studentize: bool = False,
     progress: bool | None = None,
 ) -> Summary:
-    r"""Fit a model, and test it and each of its terms by :func:`permutation_test`.
+    r"""Fit a model, and test it and each of its terms as :func:`permutation_test` does.
 
     .. math:: R^2_\text{adj} = R^2 - (1 - R^2) \, \frac{q}{n - q - 1}
 
-    `q` is the rank of a global fit's predictors. For any other fit it is the trace of the weights,
-    less 1.
+    `q` is the trace of the weights, less 1: for least squares, the rank of the predictors.
 
     Parameters
     ----------
-    estimator : one of the four Fréchet regressions
+    estimator : Fréchet regression
+        A global, local, additive, single-index or forest one. It is cloned.
     X : array_like of shape (n, p), or DataFrame
+        The predictors.
     y : array_like of shape ``(n, *space.shape)``
-    n_resamples, n_jobs, random_state, studentize, progress
+        The responses.
+    terms : name, position or list of them, optional
+        The terms to test, each by itself; by default all.
+    sample_weight : array_like of shape (n,), optional
+        Survey, precision or propensity weights. They change the fit, but not the count of
+        independent units. A row of weight 0 is absent.
+    clusters : array_like of shape (n,), optional
+        A label for each row, such as the person measured. Rows may depend on each other in any
+        way within a cluster.
+    time : array_like of shape (n,), optional
+        A number or date for each row of one series, in any order. A fitted `estimator` that is
+        given its own training rows supplies any of these three that are left out.
+    method : {"auto", "refit", "score", "asymptotic"}, default="auto"
+        As in :func:`permutation_test`. ``"asymptotic"`` refers the score to an F distribution,
+        for p-values too small for resampling; it needs independent rows. Without refits, the
+        gains are those of a linear fit in the chart at the mean.
+    n_resamples : int, default=999
+        The number of resamples.
+    n_jobs : int, optional
+        The number of joblib workers; by default one. It does not change the result.
+    random_state : int, Generator or RandomState, optional
+        Fixes the resamples.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
+    studentize : bool, default=False
         As in :func:`permutation_test`.
 
     Returns
     -------
     Summary
+        It prints as a table.
+
+    See Also
+    --------
+    permutation_test : One test, with its resamples.
+    contrast : The size of an effect.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
 
     Examples
     --------
-    >>> summary = summarize(FrechetRegression(Euclidean(1)), [0, 1, 2, 3], [0, 1, 3, 2])
+    >>> import geofrechet as gf
+    >>> model = gf.FrechetRegression(gf.spaces.Wasserstein1D(1))
+    >>> summary = gf.summarize(model, [0, 1, 2, 3], [0, 1, 3, 2])
     >>> round(summary.r2, 2), round(summary.adjusted_r2, 2)
     (0.64, 0.46)
     """
     resampler = Resampler(n_resamples, random_state, n_jobs, progress)
-    fit = weighted_fit(seeded_clone(estimator, resampler.rng), X, y, "summarize")
-    terms, (size, width) = fit.data.predictors.terms, fit.data.X.shape
-
-    def test(columns: Any) -> tuple[int, float, float]:
-        gain = gain_of(fit, np.isin(np.arange(width), columns), studentize, resampler.tally)
-        return len(columns), gain.r2 - gain.reduced, gain.test(resampler).pvalue
-
-    _, r2, pvalue = whole = test(range(width))
-    rows = [whole if len(columns) == width else test(columns) for columns in terms.values()]
-    errors = fit.held_out_errors(resampler.tally)
-    resampler.tally.report()
-    space = repr(fit.space)
-    space = type(fit.space).__name__ if " at 0x" in space or len(space) > 50 else space
+    rows, tally = RowOptions(sample_weight, clusters, time), resampler.tally
+    fit = weighted_fit(estimator, X, y, rows, resampler.rng, tally, "summarize")
+    method = method_for(method, ("refit", "score", "asymptotic"), fit)
+    tester, predictors = Tester(fit, method, studentize, resampler), fit.data.predictors
+    wanted, whole, table = predictors.columns_of(terms), tester.test(fit.columns), {}
+    for name, columns in predictors.terms.items():
+        if wanted[columns].any():
+            tested = np.isin(np.arange(len(wanted)), columns)
+            df, gain, result = whole if tested.all() else tester.test(tested)
+            table[name] = (df, gain, result.pvalue) if df else (0, np.nan, np.nan)
+    r2, size = fit.r2(tally), len(fit.data.X)
+    loo_error = np.average(fit.held_out_errors(tally), weights=fit.data.sample_weight)
+    tally.report()
+    space = repr(fit.geometry.space)
+    space = type(fit.geometry.space).__name__ if " at 0x" in space or len(space) > 50 else space
+    index = pd.Index(list(table), name="term")
     return Summary(
         r2=r2,
         adjusted_r2=adjusted(r2, size, fit.design.degrees_of_freedom()),
-        loo_error=float(errors.mean()),
-        pvalue=pvalue,
-        terms=pd.DataFrame(rows, pd.Index(list(terms), name="term"), ["df", "r2_gain", "pvalue"]),
-        title=f"{type(estimator).__name__} on {space}",
+        loo_error=float(loo_error),
+        pvalue=whole.result.pvalue,
+        terms=pd.DataFrame(list(table.values()), index, ["df", "r2_gain", "pvalue"]),
+        title=f"{fit.name} on {space}",
         n_samples=size,
-        n_resamples=n_resamples,
+        n_resamples=None if method == "asymptotic" else n_resamples,
+        n_clusters=fit.dependence.n_clusters,
+        method=method,
+        rows=fit.dependence.argument or "independent",
     )

@@ -8,7 +8,8 @@ from sklearn.base import MetaEstimatorMixin
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.fit import WeightedFit, require_weighted, seeded_clone
+from .._estimators.fit import WeightedFit
+from .._estimators.fitting import require_weighted, seeded_clone
 from .._estimators.training import RowOptions, Training
 from .._predictors.coding import Predictors
 from .._predictors.tables import as_table, require_width
@@ -87,20 +88,27 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
         return tags
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> "FrechetFeatureSelector":
-        """Search the subsets of the columns of `X`. `groups` keeps rows together in the folds."""
+        """Search subsets of the columns of `X`. `groups` stay whole in folds and tuning."""
         check_choice(self.search, "search", ("exhaustive", "forward", "friso"))
         check_choice(self.criterion, "criterion", ("adjusted-r2", "cv"))
         require_weighted(self.estimator, "FrechetFeatureSelector")
         if self.estimator.formula is not None:
             raise ValueError("estimator has a formula, which fixes its columns. Leave it out.")
+        if groups is not None and self.criterion != "cv":
+            raise ValueError(
+                'groups keeps rows together in folds, and criterion="adjusted-r2" has none. '
+                'Set criterion="cv".'
+            )
         recipe = seeded_clone(self.estimator, np.random.default_rng(0))
-        data = Training.read(recipe.space, Predictors(X), y, recipe.solver, RowOptions())
+        data = Training.read(
+            recipe.space, Predictors(X), y, recipe.solver, RowOptions(clusters=groups)
+        )
         count, tally = len(data.predictors.labels), Tally()
         most = (
             count if self.max_features is None else check_integer(self.max_features, "max_features")
         )
         criterion = Criterion(
-            WeightedFit.without_predictors(recipe, data),
+            WeightedFit.tuned(recipe, data, np.zeros(data.X.shape[1], bool)),
             np.repeat(np.arange(count), [len(c) for c in data.predictors.terms.values()]),
             data.dependence.folds(self.cv, groups) if self.criterion == "cv" else None,
             data.sample.variance(data.sample_weight, tally),

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._dependence.held_out import HeldOut
+from .._dependence.noise import Residuals
 from .._types import Array, Rows
+from .residuals import SmootherResiduals
 from .storage import Weights
 
 
@@ -65,6 +67,8 @@ class Design(ABC):
     X: Array
     sample_weight: Array
     surplus: Array = np.empty(0, int)  # columns that others determine, which are left out
+    prefers_scores = False  # whether `method="auto"` takes the score test at any size
+    refit_cost = 20  # of one refit, in units of n² (see `WeightedFit.refit_work`)
 
     @abstractmethod
     def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
@@ -115,12 +119,32 @@ class Design(ABC):
 
     def slope_weights(self) -> Array:
         """For bands of slopes: `(p, n)`, each slope as a combination of the responses."""
-        raise NotImplementedError
+        raise TypeError(
+            "Only a FrechetRegression has slopes. "
+            "Use contrast, confidence_band or confidence_region."
+        )
+
+    def average_at(self, X: Array, shares: Array) -> tuple[Array, int]:
+        """For contrasts: the weights averaged over the rows of `X`, and the widened windows."""
+        total, widened = np.zeros(len(self.X)), 0
+        for block in self.at(X).blocks(len(self.X)):
+            columns, values = block.weights.compact()
+            total[columns] += shares[block.rows] @ values
+            widened += block.widened
+        return total, widened
+
+    def residuals(self, held_out: HeldOut) -> Residuals:
+        """For bands and tests."""
+        return SmootherResiduals(self, held_out)
+
+    def leverages(self) -> Array:
+        """The weight of each row in its own fit."""
+        leverages, own = np.empty(len(self.X)), np.arange(len(self.X))
+        for rows, weights, _ in self.at(self.X).blocks(len(self.X)):
+            columns, values = weights.compact()
+            leverages[rows] = (values * (columns == own[rows, None])).sum(axis=1)
+        return leverages
 
     def degrees_of_freedom(self) -> float:
         """For the adjusted R²: the trace of the weights, less 1."""
-        trace, own = 0.0, np.arange(len(self.X))
-        for rows, weights, _ in self.at(self.X).blocks():
-            columns, values = weights.compact()
-            trace += values[columns == own[rows, None]].sum()
-        return trace - 1
+        return float(self.leverages().sum() - 1)

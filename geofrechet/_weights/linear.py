@@ -4,17 +4,23 @@ import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import sparse
 
 from .._blocks import row_blocks
 from .._dependence.held_out import HeldOut
 from .._types import Array
 from .design import Block, Design, ScoreBasis
 from .rank import FULL_LEVERAGE, span, standardise
+from .residuals import LeastSquaresResiduals
 from .storage import LowRankWeights, PartialWeights, Projector
+
+_SPARSE, _FEWEST_SPARSE = 0.05, 20
 
 
 class LinearDesign(Design):
     """`W = [1, (x − centre) @ transform] @ projector`."""
+
+    refit_cost = 0
 
     def __init__(self, X: Array, sample_weight: Array, alpha: float = 0.0) -> None:
         self.X, self.sample_weight, self.alpha = X, sample_weight, alpha
@@ -41,9 +47,25 @@ class LinearDesign(Design):
     def reweighted(self, sample_weight: Array) -> "LinearDesign":
         return LinearDesign(self.X, sample_weight, self.alpha)
 
+    def average_at(self, X: Array, shares: Array) -> tuple[Array, int]:
+        return shares @ self._left(X) @ self.projector.matrix, 0
+
+    def leverages(self) -> Array:
+        return np.asarray(np.einsum("ik,ki->i", self._left(self.X), self.projector.matrix))
+
     def degrees_of_freedom(self) -> float:
-        trace = np.einsum("ik,ki->", self._left(self.X), self.projector.matrix)
-        return float(trace - 1) if self.alpha else self.rank
+        return super().degrees_of_freedom() if self.alpha else self.rank
+
+    def residuals(self, held_out: HeldOut) -> LeastSquaresResiduals:
+        left, right = self._left(self.X), self.projector.matrix
+        chain, scattered = [left, right], (self.X != 0).mean(axis=0) < _SPARSE
+        if scattered.sum() > _FEWEST_SPARSE:
+            # Indicators of many levels are far cheaper as they are than in an orthogonal basis.
+            offset = np.where(scattered, 0, self.centre)
+            columns = sparse.csr_array(np.column_stack([np.ones(len(left)), self.X - offset]))
+            basis = np.vstack([self._left(offset[None]), np.pad(self.transform, ((0, 0), (1, 0)))])
+            chain = [columns, basis @ basis.T, sparse.csr_array(columns.T * right[0])]
+        return LeastSquaresResiduals(left, right, chain, held_out)
 
     def pilots(self) -> list[Design]:
         return [self]

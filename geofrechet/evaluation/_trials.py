@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
-from .._estimators.fit import seeded_clone
+from .._estimators.fitting import seeded_clone
 from .._validation import warn
 
 

@@ -1,0 +1,77 @@
+"""What a contrast reports of a point, and its derivative along the responses."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._blocks import row_blocks
+from .._dependence.noise import Sums
+from .._estimators.fit import WeightedFit
+from .._types import TINY, Array
+from .._validation import as_floats
+from .._vectors import chart_at, logs_in, principal_axes
+from .curvature import mobility
+
+# A derivative is taken across this many standard errors each way, so that a step function has one.
+_SPAN = 2.0
+
+
+class Functional:
+    """A user's function of one point, checked at every call."""
+
+    def __init__(self, function: Callable[[Any], Any], is_scalar: bool) -> None:
+        if not callable(function):
+            raise ValueError(
+                f"functional must be a function of one point, such as np.mean; got {function!r}."
+            )
+        self._function, self._is_scalar = function, is_scalar
+        self.name: str = getattr(function, "__name__", "functional").strip("<>")
+        self.shape: tuple[int, ...] | None = None
+        self.labels: list[Any] | None = None
+
+    def _at(self, point: Array) -> Array:
+        given = self._function(point[0] if self._is_scalar else point.copy())
+        given = pd.Series(given) if isinstance(given, Mapping) else given
+        value = as_floats(given, "The value of functional")
+        if self.shape is None:
+            self.shape = value.shape
+            self.labels = list(given.index) if isinstance(given, pd.Series) else None
+        if value.shape != self.shape or not value.size:
+            raise ValueError(
+                f"functional gave a value of shape {self.shape} at one point and {value.shape} at "
+                "another. Make it return as many numbers, at least one, for every point."
+            )
+        if not np.isfinite(value).all():
+            raise ValueError(
+                "functional gave NaN or infinity at a fit, or within its error. Make it finite "
+                "there; a share may be 0, for one."
+            )
+        return value.ravel()
+
+    def __call__(self, points: Array) -> Array:
+        return np.array([self._at(point) for point in points])
+
+
+def linearised(
+    fit: WeightedFit, point: Array, weights: Array, functional: Functional | None
+) -> Array:
+    """`(n, k)` values whose weighted sum errs as the functional of the mean at `point` does.
+
+    Without a functional, they are for the point's own entries.
+    """
+    chart = chart_at(fit.sample, point)
+    assert chart is not None
+    scores, axes = principal_axes(logs_in(chart, fit.sample))
+    noise = fit.noise(Sums.of(weights[None], scores, pooled=True))
+    scale = mobility(fit, chart, axes, weights, noise)
+    if functional is None:
+        return np.asarray(scale * scores @ chart.tangent_vecs(axes).reshape(len(axes), -1))
+    step = _SPAN * scale * np.sqrt(noise.variance.sum()) + np.sqrt(TINY)
+    slopes = [
+        functional(chart.exp(step * axes[some]).points)
+        - functional(chart.exp(-step * axes[some]).points)
+        for some in row_blocks(len(axes), point.size)
+    ]
+    return np.asarray(scale * scores @ np.vstack(slopes) / (2 * step))

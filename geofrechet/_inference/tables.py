@@ -1,0 +1,81 @@
+"""Estimates as a table, with a row for each level, part or pair."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelationMatrices
+
+from .._estimators.fit import WeightedFit
+from .._tally import Tally
+from .._types import Array
+from ..spaces import Compositions, CorrelationMatrices, GraphLaplacians, Wasserstein1D
+from ..spaces._recognise import geometry_of
+from ..spaces._spd_geometries import Cholesky, LogCholesky
+from .pivots import t_ratios
+
+
+class Entries(NamedTuple):
+    """The entries of a point that a table reports, each once."""
+
+    places: Array  # in the flattened point
+    index: pd.Index
+    sign: float = 1.0
+
+
+def entries_of(space: Any, shape: tuple[int, ...], labels: Sequence[Any] | None) -> Entries:
+    """`space` is None for an array that is no point of a space."""
+    shape = shape or (1,)
+    if labels is not None and (isinstance(labels, str) or len(labels) != shape[-1]):
+        raise ValueError(f"labels has {len(labels)} entries, not {shape[-1]}. Give one for each.")
+    is_quantiles = isinstance(space, Wasserstein1D)
+    default = space.levels if is_quantiles else range(shape[-1])
+    names = pd.Index(list(default if labels is None else labels), tupleize_cols=False)
+    places = np.arange(np.prod(shape)).reshape(shape)
+    if len(shape) == 1:
+        noun = "level" if is_quantiles else "part" if isinstance(space, Compositions) else "entry"
+        return Entries(places, names.rename(noun))
+    if space is None or not geometry_of(space).layout_of_labels.symmetric:
+        index = pd.MultiIndex.from_product([*map(range, shape[:-1]), names])
+        return Entries(
+            places.ravel(), index.set_names(["row", "column"]) if len(shape) == 2 else index
+        )
+    hollow = CorrelationMatrices | FullRankCorrelationMatrices | GraphLaplacians
+    rows, columns = np.triu_indices(shape[0], int(isinstance(space, hollow)))
+    index = pd.MultiIndex.from_arrays([names[rows], names[columns]], names=["row", "column"])
+    # A Cholesky factor has only its lower triangle. A Laplacian holds minus each edge's weight.
+    is_factor = isinstance(geometry_of(space), Cholesky | LogCholesky)
+    sign = -1.0 if isinstance(space, GraphLaplacians) else 1.0
+    return Entries(places[columns, rows] if is_factor else places[rows, columns], index, sign)
+
+
+def table_of(entries: Entries, df: float | None, *estimates: Any) -> pd.DataFrame:
+    """From a center, its standard error, its bounds and its family-wise p-value."""
+    from scipy import stats
+
+    center, stderr, lower, upper, pvalue = (
+        np.full(len(entries.places), np.nan) if each is None else np.ravel(each)[entries.places]
+        for each in estimates
+    )
+    if entries.sign < 0:
+        center, lower, upper = 0.0 - center, 0.0 - upper, 0.0 - lower
+    qvalue = np.full(len(center), np.nan)
+    if df is not None:
+        # Resampled p-values stop at 1 / n_resamples, too coarse for thousands of entries.
+        qvalue = stats.false_discovery_control(2 * stats.t.sf(t_ratios(center, stderr), df))
+    names = "estimate", "stderr", "lower", "upper", "pvalue", "qvalue"
+    return pd.DataFrame(
+        dict(zip(names, (center, stderr, lower, upper, pvalue, qvalue))), entries.index
+    )
+
+
+def note_unseen_edges(fit: WeightedFit, tally: Tally) -> None:
+    if isinstance(fit.geometry.space, GraphLaplacians):
+        constant = np.triu(np.ptp(fit.sample.points, axis=0) == 0, 1)
+        tally.note(
+            f"{constant.sum()} edges are the same in every network, as when never seen. Their "
+            "intervals have width 0, and do not allow for an edge that is only rare."
+            if constant.any()
+            else None
+        )
