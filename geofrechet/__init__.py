@@ -3,6 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
+from . import _geomstats as _geomstats  # before anything else imports geomstats
 from . import solvers, spaces
 from ._estimators.forest import ForestFrechetRegression
 from ._estimators.linear import FrechetRegression
@@ -19,7 +20,7 @@ from ._inference.regions import Balls, confidence_region
 from ._inference.summary import Summary, summarize
 from ._public import publish as _publish
 from ._result import MeanResult
-from ._sample import frechet_mean
+from ._sample import frechet_mean, frechet_variance
 from ._scores import frechet_r2_score, neg_mean_squared_distance
 from ._selection.friso import friso_path
 from ._validation import DegenerateDesignWarning
@@ -51,6 +52,7 @@ __all__ = [
     "frechet_anova",
     "frechet_mean",
     "frechet_r2_score",
+    "frechet_variance",
     "friso_path",
     "neg_mean_squared_distance",
     "permutation_test",

@@ -8,6 +8,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 import numpy as np
 import pytest
 
+import geofrechet  # noqa: F401  (on Python 3.15 geomstats imports only after it)
+
 ROOT = Path(__file__).parents[1]
 
 
