@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ._blocks import row_blocks
 from ._sample import Sample
 from ._tally import Tally
 from ._types import EPSILON, TINY, Array
@@ -24,7 +25,8 @@ def rounding_floor(sample: Sample, sample_weight: Array) -> float:
         return 0.0
     present = np.flatnonzero(sample_weight)
     first = sample.points[present[:1]]
-    if (sample.points[present[:64]] != first).any() or (sample.points[present] != first).any():
+    blocks = row_blocks(len(present), sample.geometry.size)
+    if any((sample.points[present[rows]] != first).any() for rows in blocks):
         return 0.0
     site = sample.sites.observed[present[:1]]
     size = sample.flat.squared_norms(sample.flat.embed(first))[0] if sample.flat else 1 / EPSILON
