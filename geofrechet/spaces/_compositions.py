@@ -44,7 +44,7 @@ class Compositions(Space):
     --------
     >>> from geofrechet import frechet_mean
     >>> from geofrechet.spaces import Compositions
-    >>> frechet_mean(Compositions(3), [[1, 0, 0], [0, 1, 0]])
+    >>> frechet_mean(Compositions(3), [[1, 0, 0], [0, 1, 0]]).round(3)
     array([0.5, 0.5, 0. ])
     >>> frechet_mean(Compositions(2, metric="aitchison"), [[0.5, 0.5], [0.9, 0.1]])
     array([0.75, 0.25])

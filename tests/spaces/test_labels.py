@@ -111,6 +111,19 @@ def test_scorers_and_stored_models_match_by_label(name, rng):
     assert r2 == pytest.approx(model.score(X, y))
 
 
+@pytest.mark.parametrize("name", ["aitchison", "log-euclidean"])
+def test_conformal_fits_and_their_balls_match_by_label(name, rng):
+    space, X, y = CASES[name].data(60)
+    bare, labelled = (
+        gf.ConformalFrechetRegression(gf.FrechetRegression(space), random_state=0).fit(X, form)
+        for form in (y, as_tables(y, rng, keep_first=True))
+    )
+    expected, found = (model.predict_region(X, confidence_level=0.5) for model in (bare, labelled))
+    assert_allclose(found.center, expected.center)
+    assert 0 < expected.contains(y).sum() < 60
+    assert_array_equal(found.contains(as_tables(y, rng)), expected.contains(y))
+
+
 def test_rows_as_dicts_and_as_counts_of_numbered_categories():
     assert gf.frechet_mean(Euclidean(2), [{"u": 1, "v": 5}, {"v": 7, "u": 3}]).tolist() == [2, 6]
     counts = [pd.Series(draws).value_counts() for draws in ([7, 7, 7, 9], [7, 9, 9, 9])]

@@ -14,7 +14,6 @@ from sklearn.linear_model import LinearRegression
 
 import geofrechet as gf
 from geofrechet import spaces
-from geofrechet._sample import frechet_variance
 from geofrechet.solvers import Medoid
 from tests.cases import CASES, taxicab
 from tests.spaces.tables import LIBRARIES, as_tables
@@ -184,8 +183,10 @@ def test_other_objects_keep_their_identity():
 def test_the_variance_is_the_least_mean_squared_distance(rng):
     y, weights = rng.normal(size=(9, 2)), rng.random(9)
     expected = np.trace(np.cov(y.T, aweights=weights, ddof=0))
-    assert frechet_variance(Euclidean(2), y, weights=weights) == pytest.approx(expected)
+    assert gf.frechet_variance(Euclidean(2), y, weights=weights) == pytest.approx(expected)
     directions = spaces.from_angles([350, 30])
-    assert frechet_variance(spaces.Hypersphere(1), directions) == pytest.approx(np.radians(20) ** 2)
+    assert gf.frechet_variance(spaces.Hypersphere(1), directions) == pytest.approx(
+        np.radians(20) ** 2
+    )
     with pytest.raises(ValueError, match="weights: row 0 is negative"):
-        frechet_variance(Euclidean(1), [0, 1], weights=[-1, 2])
+        gf.frechet_variance(Euclidean(1), [0, 1], weights=[-1, 2])
