@@ -12,7 +12,8 @@ from .._result import MeanResult, put
 from .._types import EPSILON, Array
 from . import matrices
 from .matrices import transposed
-from .newton import Proposal, minimise, newton_step, row_dots
+from .newton import Proposal, conjugate_gradients, minimise, newton_step, row_dots
+from .warm import WarmMeans
 
 _GEODESIC_STEPS = 6
 
@@ -53,9 +54,11 @@ def _hessian(weights: Array, logs: Array, vectors: Array) -> Callable[[Array], A
     stacked = back.reshape(len(back), -1, back.shape[-1])
 
     def apply(step: Array) -> Array:
-        inner = (stacked @ step).reshape(back.shape) @ vectors
+        inner = (stacked @ step).reshape(gains.shape) @ vectors
         inner *= gains
-        return matrices.symmetrised(transposed(stacked) @ (inner @ back).reshape(stacked.shape))
+        return matrices.symmetrised(
+            transposed(stacked) @ (inner @ back).reshape(len(step), *stacked.shape[1:])
+        )
 
     return apply
 
@@ -125,8 +128,8 @@ def _descend(
     return minimise(propose, _turn if turning else advance, start, max_iter)
 
 
-class AffineMeans:
-    """Means of fixed matrices, for any rows of weights."""
+class AffineMeans(WarmMeans):
+    """Its coordinates are logarithms, in a basis where the centre of the data is `I`."""
 
     def __init__(self, data: Array) -> None:
         # The metric ignores a change of basis, so take one in which the data lie around I.
@@ -136,26 +139,26 @@ class AffineMeans:
         self.basis = sizes[:, None] * np.linalg.cholesky(centre)
         self.inverse = np.linalg.inv(np.linalg.cholesky(centre)) / sizes
         self.roots = self.inverse @ np.linalg.cholesky(data)
-        logs, vectors, _ = log_spectra(matrices.gram(self.roots)[None])
-        self.logs = matrices.from_spectrum(logs[0], vectors[0])
-        self.pair_size: float = data[0].size
+        self.spectra = log_spectra(matrices.gram(self.roots))[:2]
+        self.coordinates = matrices.from_spectrum(*self.spectra)
 
-    def __call__(
-        self, columns: Array, weights: Array, initial: Array | None, tol: float, max_iter: int
+    def coordinates_of(self, points: Array) -> Array:
+        whitened = matrices.gram(self.inverse @ matrices.semidefinite_cholesky(points))
+        return matrices.from_spectrum(*log_spectra(whitened)[:2])
+
+    def cold_start(self, guesses: Array, columns: Array, weights: Array) -> Array:
+        """Newton's step from the centre, where the data's spectra are known already."""
+        logs, vectors = (part[columns][None] for part in self.spectra)
+        step, convex = conjugate_gradients(_hessian(weights, logs, vectors), guesses, 1e-3, 3)
+        return np.where(convex[:, None, None], step, guesses)
+
+    def search(
+        self, start: Array, columns: Array, weights: Array, tol: float, max_iter: int
     ) -> MeanResult:
+        values, vectors = np.linalg.eigh(start)
+        middle = np.clip(values.mean(axis=1, keepdims=True), -200, 200)
+        start = vectors * np.exp(np.clip(values, middle - 7, middle + 7) / 2)[:, None]
         roots = self.roots[columns]
-        if initial is None:
-            values, vectors = np.linalg.eigh(np.tensordot(weights, self.logs[columns], 1))
-            middle = np.clip(values.mean(axis=1, keepdims=True), -200, 200)
-            start = vectors * np.exp(np.clip(values, middle - 7, middle + 7) / 2)[:, None]
-        else:
-            start = self.inverse @ np.linalg.cholesky(initial)
-        mass = np.abs(weights).max(axis=0)
-        heavy, counted = mass > 1e-2 * mass.max(), mass > 1e-16
-        if initial is None and heavy.mean() < 0.75:
-            # A kernel's tails hardly matter to the first step, so take it without them.
-            start = _descend(start, weights[:, heavy], roots[heavy], False, 1.0, 1).points
-        weights, roots = weights[:, counted], roots[counted]
         found = _descend(start, weights, roots, False, tol, min(max_iter, _GEODESIC_STEPS))
         slow = np.flatnonzero(~found.converged)
         if len(slow) and max_iter > _GEODESIC_STEPS:

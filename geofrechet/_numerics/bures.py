@@ -15,10 +15,12 @@ from .._types import TINY, Array
 from . import matrices
 from .matrices import transposed
 from .newton import Proposal, minimise, newton_step, row_dots, row_norms
+from .warm import WarmMeans
 
 _SHARP = 1e-13
 _SHRINKING = 10.0 ** -np.arange(1, 10)
 _FIRST_TRY = 15
+_WELL_CONDITIONED = 1e-6  # the least squared singular value, over the largest
 
 
 def squared_distances(a: Array, b: Array) -> Array:
@@ -40,6 +42,24 @@ def _horizontal(steps: Array, factors: Array) -> Array:
     return result
 
 
+def _decomposed(roots: Array, factors: Array, at_kink: bool) -> tuple[Array, Array, Array]:
+    """With `R G = U diag(σ) Vᵀ` for each root and factor: `R U`, `σ` and `V`."""
+    products, lengths = roots @ factors[:, None], (factors**2).sum(axis=1)
+    # Eigenvalues cost half as much as singular values, but lose the small ones.
+    regular = lengths.min(axis=1) > np.sqrt(_WELL_CONDITIONED) * lengths.max(axis=1)
+    regular &= not at_kink
+    squares, right = np.zeros(products.shape[:3]), np.zeros_like(products)
+    squares[regular], right[regular] = np.linalg.eigh(matrices.gram(transposed(products[regular])))
+    poor = ~(squares[..., 0] > _WELL_CONDITIONED * squares[..., -1])
+    squares[poor] = 1
+    values = np.sqrt(squares)
+    left = products @ right / values[..., None, :]
+    if poor.any():
+        left[poor], values[poor], back = np.linalg.svd(products[poor])
+        right[poor] = transposed(back)
+    return roots @ left, values, right
+
+
 def _descend(
     start: Array, weights: Array, roots: Array, blur: float, tol: float, max_iter: int
 ) -> MeanResult:
@@ -47,18 +67,23 @@ def _descend(
 
     def propose(rows: Array, factors: Array) -> Proposal:
         own = weights[rows, :, None, None]
-        left, values, right = np.linalg.svd(roots[rows] @ factors[:, None])
-        left, soft = roots[rows] @ left, np.hypot(values, blur)
+        left, values, right = _decomposed(roots[rows], factors, blur > _SHARP)
+        soft, back = np.hypot(values, blur), np.ascontiguousarray(transposed(right))
         share, sums = values / soft, soft[..., :, None] + soft[..., None, :]
         direct = own * (1 + blur**2 / (soft[..., :, None] * soft[..., None, :])) / sums
         crossed = own * share[..., :, None] * share[..., None, :] / sums
+        # With a row's matrices stacked, two of the four products are one large one each.
+        stacked = transposed(left).reshape(len(rows), -1, factors.shape[1])
+
+        def summed(inner: Array) -> Array:
+            return np.asarray(transposed(stacked) @ inner.reshape(stacked.shape))
 
         def hessian(step: Array) -> Array:
-            inner = transposed(left) @ step[:, None] @ transposed(right)
-            bending = left @ (direct * inner - crossed * transposed(inner)) @ right
-            return _horizontal(step - bending.sum(axis=1), factors)
+            inner = (stacked @ step).reshape(right.shape) @ right
+            bending = summed((direct * inner - crossed * transposed(inner)) @ back)
+            return _horizontal(step - bending, factors)
 
-        pull = (own * (left * share[:, :, None]) @ right).sum(axis=1) - factors
+        pull = summed(own * share[..., None] * back) - factors
         size, norms = 1 + row_norms(factors), soft.sum(axis=2)
         step, done = newton_step(
             hessian,
@@ -75,21 +100,22 @@ def _descend(
     return minimise(propose, _move, start, max_iter)
 
 
-class BuresMeans:
-    """Means of fixed matrices, for any rows of weights."""
+class BuresMeans(WarmMeans):
+    """Its coordinates are the symmetric roots."""
 
     def __init__(self, data: Array) -> None:
-        self.roots = matrices.power(data, 0.5)
-        self.pair_size: float = data[0].size
+        self.coordinates = self.coordinates_of(data)
 
-    def __call__(
-        self, columns: Array, weights: Array, initial: Array | None, tol: float, max_iter: int
+    def coordinates_of(self, points: Array) -> Array:
+        return matrices.power(points, 0.5)
+
+    def search(
+        self, start: Array, columns: Array, weights: Array, tol: float, max_iter: int
     ) -> MeanResult:
-        roots, mass = self.roots[columns], np.abs(weights)
+        roots, mass = self.coordinates[columns], np.abs(weights)
         unit = (mass @ row_norms(roots) / mass.sum(axis=1))[:, None, None]
         unit[unit < TINY] = 1
-        guess = np.tensordot(weights, roots, 1) if initial is None else matrices.power(initial, 0.5)
-        values, vectors = np.linalg.eigh(guess / unit)
+        values, vectors = np.linalg.eigh(start / unit)
         # A zero column is stationary even where it should grow.
         start = vectors * np.where(values > 1e-9, values, 1e-2)[:, None]
         roots = roots / unit[:, None]

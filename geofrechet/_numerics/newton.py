@@ -24,8 +24,10 @@ def per_row(values: Array, like: Array) -> Array:
 
 
 def row_dots(a: Array, b: Array) -> Array:
-    shape = len(a), a[:1].size
-    dots: Array = np.einsum("ij,ij->i", a.reshape(shape), b.reshape(shape))
+    if a.ndim != 2 or b.ndim != 2:
+        shape = len(a), a[:1].size
+        a, b = a.reshape(shape), b.reshape(shape)
+    dots: Array = np.einsum("ij,ij->i", a, b)
     return dots
 
 
@@ -113,8 +115,8 @@ def newton_step(
     """
     slope = row_norms(pull)
     # Near a kink one stiff direction fills the residual, and would hide all the others.
-    loosest = np.clip(smoothness, 1e-8, 0.05)
-    accuracy = np.clip(np.maximum(slope / 10, tol / (10 * slope + TINY)), 1e-12, loosest)
+    loosest = np.minimum(np.maximum(smoothness, 1e-8), 0.05)
+    accuracy = np.minimum(np.maximum(slope / 10, tol / (10 * slope + TINY)) + 1e-12, loosest)
     step, exact = conjugate_gradients(hessian, pull, accuracy, max_iter, radius)
     length = row_norms(step)
     curvature = np.minimum(slope / (length + TINY), 1)

@@ -174,11 +174,11 @@ def _step_on_orthant(here: Expansion, tol: float) -> tuple[Array, Array]:
 
 def descend(
     start: Array, weights: Array, data: Array, *, orthant: bool, tol: float, max_iter: int
-) -> tuple[MeanResult, Array, Array]:
-    """The local minimum near each start, its cost, and the `isotropic` part of its Hessian."""
+) -> tuple[MeanResult, Array, Array, Array]:
+    """The local minimum near each start, with the `cost`, `isotropic` and `clearance` there."""
     # This bounds the sum of the absolute weights, without an array of their size.
     noise = 1e-13 * row_norms(weights) * np.sqrt(len(data))
-    cost, isotropic = np.full(len(start), np.inf), np.zeros(len(start))
+    cost, (isotropic, clearance) = np.full(len(start), np.inf), np.zeros((2, len(start)))
 
     def propose(rows: Array, points: Array) -> Proposal:
         own = weights if len(rows) == len(weights) else weights[rows]
@@ -186,9 +186,10 @@ def descend(
         step, done = _step_on_orthant(here, tol) if orthant else _step_on_sphere(here, own, tol)
         cost[rows] = np.minimum(cost[rows], here.cost - done * row_dots(step, here.pull))
         isotropic[rows] = np.where(here.cone == 0, here.isotropic, -np.inf)
+        clearance[rows] = here.clearance
         return Proposal(here.cost, noise[rows], step, done)
 
     def move(points: Array, step: Array) -> Array:
         return normalised(np.maximum(points + step, 0) if orthant else points + step)
 
-    return minimise(propose, move, start, max_iter), cost, isotropic
+    return minimise(propose, move, start, max_iter), cost, isotropic, clearance

@@ -6,15 +6,18 @@ import numpy as np
 
 from .._blocks import row_blocks
 from .._result import MeanResult
-from .._types import Array
+from .._types import TINY, Array
 from . import sphere
 from .newton import row_norms
+from .sphere_start import refined
 
+_WORTH_REFINING = 5000  # weights
 _STARTS = 4  # of each of the two kinds
 # A landmark is suspicious if the objective rises towards it by less than this times the squared
 # chord. Around a lone minimum in flat space that ratio is 1. Landmarks lie thinner in more
 # than three dimensions, where the bound is doubled.
 _SUSPICIOUS_RISE = 0.25
+_SURELY = 1e-6  # a rise that is more than rounding
 
 
 @functools.cache
@@ -31,7 +34,7 @@ def is_lowest(points: Array, weights: Array, data: Array, isotropic: Array) -> A
     under its tangent line by at most `|w| π chord² / (2 cos(θ / 2))`.
     """
     if weights.min() >= 0:
-        return np.asarray(isotropic > 1e-6)
+        return np.asarray(isotropic > _SURELY)
     fall = np.empty(len(points))
     for rows in row_blocks(len(points), 4 * len(data), at_least=4):
         half_cosines = points[rows] @ data.T
@@ -40,21 +43,7 @@ def is_lowest(points: Array, weights: Array, data: Array, isotropic: Array) -> A
         fall[rows] = np.divide(np.minimum(weights[rows], 0), half_cosines, out=half_cosines).sum(
             axis=1
         )
-    return np.asarray(isotropic + np.pi / np.sqrt(2) * fall > 1e-6)
-
-
-def circle_minima(weights: Array, data: Array) -> Array:
-    """The global minima on a circle, where the objective is a parabola between two antipodes."""
-    turns = np.arctan2(data[:, 1], data[:, 0])
-    order = np.argsort(turns)
-    turns, weights = turns[order], weights[:, order]
-    # On arc k the first k points are nearer by way of one more full turn.
-    first = (weights @ turns)[:, None] + 2 * np.pi * np.cumsum(weights, axis=1)
-    second = np.cumsum(weights * (4 * np.pi * (turns + np.pi)), axis=1)
-    best = np.clip(first, turns + np.pi, np.append(turns[1:], turns[0] + 2 * np.pi) + np.pi)
-    arc = (best * (best - 2 * first) + second).argmin(axis=1)
-    turn = best[np.arange(len(weights)), arc]
-    return np.column_stack([np.cos(turn), np.sin(turn)])
+    return np.asarray(isotropic + np.pi / np.sqrt(2) * fall > _SURELY)
 
 
 class SphereMeans:
@@ -71,12 +60,15 @@ class SphereMeans:
     ) -> MeanResult:
         data = self.data.take(columns, axis=0)
         start = self._start(weights, data) if initial is None else initial
-        solution, cost, isotropic = sphere.descend(
+        solution, cost, isotropic, clearance = sphere.descend(
             start, weights, data, orthant=self.orthant, tol=tol, max_iter=max_iter
         )
-        doubtful = np.flatnonzero(
-            ~(solution.converged & is_lowest(solution.points, weights, data, isotropic))
-        )
+        # Most rows pass `is_lowest` even with all their negative weight on the farthest point.
+        repelling = np.abs(np.abs(weights) @ np.ones(len(data)) - 1) / 2
+        proved = isotropic - np.pi * repelling / (clearance + TINY) > _SURELY
+        if len(rest := np.flatnonzero(~proved & solution.converged)):
+            proved[rest] = is_lowest(solution.points[rest], weights[rest], data, isotropic[rest])
+        doubtful = np.flatnonzero(~(proved & solution.converged))
         if not len(doubtful):
             return solution
         rows, starts = self.rivals(
@@ -84,7 +76,7 @@ class SphereMeans:
         )
         for block in row_blocks(len(rows), len(data)):
             own = doubtful[rows[block]]
-            found, found_cost, _ = sphere.descend(
+            found, found_cost, *_ = sphere.descend(
                 starts[block], weights[own], data, orthant=self.orthant, tol=tol, max_iter=max_iter
             )
             np.add.at(solution.n_iter, own, found.n_iter)
@@ -97,14 +89,14 @@ class SphereMeans:
         return solution
 
     def _start(self, weights: Array, data: Array) -> Array:
-        if data.shape[1] == 2 and not self.orthant:
-            return circle_minima(weights, data)
         start = weights @ data
         if self.orthant:
             np.maximum(start, 0, out=start)
         balanced = row_norms(start) < 1e-8
         start[balanced] = data[weights[balanced].argmax(axis=1)]
-        return sphere.normalised(start)
+        start = sphere.normalised(start)
+        worthwhile = data.shape[1] == 3 and weights.size > _WORTH_REFINING and not self.orthant
+        return refined(start, weights, data) if worthwhile else start
 
     def rivals(
         self, points: Array, cost: Array, weights: Array, data: Array

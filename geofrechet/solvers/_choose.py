@@ -15,7 +15,7 @@ from ._base import Solver
 from ._factorwise import Factorwise
 from ._flat import flat_solver
 from ._medoid import Medoid
-from ._newton import Newton
+from ._newton import newton_for
 from ._trust_regions import TrustRegions
 
 
@@ -41,7 +41,7 @@ def choose_solver(request: Any, geometry: Geometry, points: Array) -> Solver:
         parts = zip(geometry.factors, geometry.split(points))
         return Factorwise([choose_solver("auto", factor, part) for factor, part in parts])
     if geometry.batched_means is not None:
-        return Newton()
+        return newton_for(geometry, points)
     if geometry.has_geodesics(points):
         return TrustRegions()
     if geodesics_of(geometry, points) is Geodesics.MISMATCHED:

@@ -1,14 +1,16 @@
 """The batched solver for the curved spaces that have one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._result import MeanResult, empty_result, put
 from .._types import Array
 from .._validation import check_integer, check_number
-from .._weights.storage import as_weights
+from .._weights.storage import Weights, as_weights
+from ..spaces._geometry import Geometry
 from ..spaces._recognise import geometry_of
 from ._base import Solver, dense_blocks
+from ._repeats import solve_distinct
 
 
 @dataclass(eq=False, kw_only=True)
@@ -38,22 +40,30 @@ class Newton(Solver):
     tol: float = 1e-10
     max_iter: int = 100
 
+    # The geometry and the checked points for which it was chosen.
+    _known: tuple[Geometry, Array] | None = field(default=None, init=False, repr=False)
+
     def fit(self, space: Any, points: Array) -> "Newton":
         check_number(self.tol, "tol")
         check_integer(self.max_iter, "max_iter")
-        geometry = geometry_of(space)
+        known, self._known = self._known, None
+        geometry = geometry_of(space) if known is None else known[0]
         if geometry.batched_means is None:
             raise TypeError(
                 "Newton serves the sphere, compositions, rotations of 3-space, planar shapes, and "
                 "affine-invariant and Bures-Wasserstein matrices, not this space. "
                 'Use solver="auto".'
             )
-        self._points = geometry.check(points, "points")
+        self._points = geometry.check(points, "points") if known is None else known[1]
         self._geometry, self._means = geometry, geometry.batched_means(self._points)
         return self
 
     def solve(self, weights: Any, initial: Array | None = None) -> MeanResult:
-        weights = as_weights(weights)
+        if initial is None:
+            return solve_distinct(self._solve, as_weights(weights))
+        return self._solve(as_weights(weights), initial)
+
+    def _solve(self, weights: Weights, initial: Array | None = None) -> MeanResult:
         result = empty_result(len(weights), self._points)
         for rows, columns, values in dense_blocks(weights, self._means.pair_size):
             start = (
@@ -61,3 +71,10 @@ class Newton(Solver):
             )
             put(result, rows, self._means(columns, values, start, self.tol, self.max_iter))
         return result
+
+
+def newton_for(geometry: Geometry, points: Array) -> Newton:
+    """A solver whose first `fit`, which must be on these, need not check them again."""
+    solver = Newton()
+    solver._known = geometry, points
+    return solver

@@ -9,13 +9,14 @@ import numpy as np
 from .._result import MeanResult, empty_result, exact, put
 from .._types import Array
 from .._validation import check_integer, check_number
-from .._weights.storage import as_weights
+from .._weights.storage import Weights, as_weights
 from ..spaces._geometry import Parametrisation
 from ..spaces._product import ProductGeometry
 from ..spaces._recognise import geometry_of
 from ._base import Solver, dense_blocks
 from ._factorwise import Factorwise
 from ._objective import OFF_THE_SPACE, Objective
+from ._repeats import solve_distinct
 
 _WEIGHTLESS = 1e-30
 _TIE = 1e-9  # between two costs, in units of the data's spread
@@ -70,7 +71,11 @@ class TrustRegions(Solver):
     def solve(self, weights: Any, initial: Array | None = None) -> MeanResult:
         if self._factorwise is not None:
             return self._factorwise.solve(weights, initial)
-        weights = as_weights(weights)
+        if initial is None:
+            return solve_distinct(self._solve, as_weights(weights))
+        return self._solve(as_weights(weights), initial)
+
+    def _solve(self, weights: Weights, initial: Array | None = None) -> MeanResult:
         result = empty_result(len(weights), self._points.astype(float, copy=False))
         for rows, columns, values in dense_blocks(weights):
             for row, own in enumerate(values, start=rows.start):

@@ -26,6 +26,7 @@ from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 
 from .._numerics import matrices, sphere
+from .._numerics.circle import CircleMeans
 from .._types import Array
 from ._flat import FlatGeometry, VectorGeometry
 from ._geometry import Geometry
@@ -50,6 +51,13 @@ def _with_diagonal_metric(space: Any) -> Geometry:
     return VectorGeometry(space, np.diag(space.metric.metric_matrix_).astype(float))
 
 
+def _sphere(space: Any) -> Geometry:
+    geometry = SphereGeometry(space)
+    if space.dim == 1:
+        geometry.batched_means = CircleMeans
+    return geometry
+
+
 def _rotation_matrices(space: Any) -> Geometry | None:
     return RotationMatrices(space) if space.n == 3 else None
 
@@ -59,7 +67,7 @@ def _shapes(space: Any) -> Geometry | None:
 
 
 _TABLE: dict[tuple[type, type], Callable[[Any], Geometry | None]] = {
-    (Hypersphere, HypersphereMetric): SphereGeometry,
+    (Hypersphere, HypersphereMetric): _sphere,
     (type(SpecialOrthogonal(3, equip=False)), BiInvariantMetric): _rotation_matrices,
     (type(SpecialOrthogonal(3, "vector", equip=False)), BiInvariantMetric): RotationVectors,
     (PreShapeSpace, KendallShapeMetric): _shapes,
