@@ -4,13 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from .._result import MeanResult
+from .._tally import Tally
 from .._tuning.bandwidth import check_bandwidths, search_bandwidth
 from .._types import Array
 from .._validation import check_choice, check_integer
 from .._weights.design import Design
 from .._weights.kernels import KERNELS
+from .._weights.levels import LevelDesign
 from .._weights.local import LocalDesign
 from .base import WeightedRegressor
+from .local_options import check_periods, check_sharing
 from .training import Training
 
 
@@ -25,37 +29,73 @@ class LocalFrechetRegression(WeightedRegressor):
     A window with too few points for the polynomial has its bandwidths multiplied by 1.5 until it
     has enough, with one :class:`DegenerateDesignWarning`.
 
+    The default search gives each numeric column its own bandwidth, and gives categorical columns
+    no window: each level has its own intercept, and borrows the curve's shape from the others as
+    far as that lowers the error.
+
     Parameters
     ----------
     space : geomstats space or MetricSpace
-    bandwidth : "cv", float or array_like of shape (p,)
+        Where the responses lie.
+    bandwidth : "cv", float or array_like of shape (p,), default="cv"
         In the units of `X`: the half-width of a compact kernel, or the standard deviation of the
-        Gaussian. ``"cv"`` takes the least leave-one-out error. Beyond about 7,000 rows only an
-        evenly spread subset of them is fitted for that error.
-    bandwidth_grid : array_like of shape (k,) or (k, p), optional
-        The candidates for ``"cv"``. The default has 20 multiples of each column's standard
-        deviation, and is extended downwards while its smallest is the best.
-    kernel : {"epanechnikov", "gaussian", "uniform", "triangular", "quartic", "tricube"}
-    degree : {0, 1, 2, 3}
+        Gaussian. Indicators count as columns. ``"cv"`` takes the least leave-one-out error. Beyond
+        about 7,000 rows only an evenly spread subset of them is fitted for that error.
+    bandwidth_grid : array_like of shape (k,) or (k, p), default=None
+        The candidates for ``"cv"``. By default they follow the bulk of each column, and the rows
+        of a long tail or a rare level are not scored.
+    kernel : str, default="epanechnikov"
+        Or ``"gaussian"``, ``"uniform"``, ``"triangular"``, ``"quartic"`` or ``"tricube"``.
+    degree : {0, 1, 2, 3}, default=1
         0 is Nadaraya-Watson, and 1 the paper's local Fréchet regression.
-    solver : "auto", "trust-regions" or Solver
+    period : float or dict, default=None
+        The length of a cycle, in days for dates: ``{column: length}``, or a number if `X` has one
+        numeric column. Differences in that column go the short way round.
+    sharing : float or array_like of shape (n_categorical,), default=None
+        For each categorical predictor, the weight of a row of another level, above 0 and at most
+        1. It takes the place of the indicators' bandwidths. By default it is searched with the
+        bandwidths, and is not used if you give `bandwidth` or `bandwidth_grid`.
+    solver : "auto", "trust-regions" or Solver, default="auto"
+        What finds each weighted mean.
 
     Attributes
     ----------
     bandwidth_ : ndarray of shape (p,)
+        Pass it back, with `sharing_` if there are categories, for the same fit without a search.
+    sharing_ : ndarray of shape (n_categorical,) or None
+        Near 1 where the levels' curves are parallel, and near 0 where each has its own shape.
     cv_results_ : dict
         After a search, the candidates under ``"bandwidth"``, ``(k, p)``, and their mean squared
-        leave-one-out distances under ``"error"``.
+        leave-one-out distances under ``"error"``. Those of the default search are its last stage:
+        multiples of the chosen bandwidths.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
     space_ : a copy of `space`
     solver_ : Solver
 
+    See Also
+    --------
+    FrechetRegression : One linear fit for all the data.
+    SingleIndexFrechetRegression : A local fit along one direction of many predictors.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
+
     Examples
     --------
+    >>> from geofrechet import LocalFrechetRegression
+    >>> from geofrechet.spaces import Hypersphere, from_latlon, to_latlon
     >>> y = from_latlon([0, 10, 20, 30], 0)
     >>> model = LocalFrechetRegression(Hypersphere(2), bandwidth=1.5).fit([0, 1, 2, 3], y)
     >>> to_latlon(model.predict([1.5]))[0]
+    array([15.])
+
+    If 3 is followed by 0 again, the fit between them uses both.
+
+    >>> model = model.set_params(period=4).fit([0, 1, 2, 3], y)
+    >>> to_latlon(model.predict([3.5]))[0]
     array([15.])
     """
 
@@ -69,6 +109,8 @@ class LocalFrechetRegression(WeightedRegressor):
         bandwidth_grid: Any = None,
         kernel: str = "epanechnikov",
         degree: int = 1,
+        period: Any = None,
+        sharing: Any = None,
         solver: Any = "auto",
     ) -> None:
         self.space = space
@@ -76,29 +118,68 @@ class LocalFrechetRegression(WeightedRegressor):
         self.bandwidth_grid = bandwidth_grid
         self.kernel = kernel
         self.degree = degree
+        self.period = period
+        self.sharing = sharing
         self.solver = solver
 
     def _make_design(self, data: Training, columns: Array) -> Design:
         check_choice(self.kernel, "kernel", KERNELS)
         if check_integer(self.degree, "degree", 0) > 3:
             raise ValueError(f"degree must be 0, 1, 2 or 3; got {self.degree}.")
-        X, sample_weight = data.X[:, columns], data.sample_weight
-        if not (isinstance(self.bandwidth, str) and self.bandwidth == "cv"):
-            bandwidth = check_bandwidths(self.bandwidth, "bandwidth", len(columns))[columns]
-            return LocalDesign(X, sample_weight, bandwidth, self.kernel, self.degree)
-        grid = self.bandwidth_grid
-        if grid is not None:
-            grid = check_bandwidths(grid, "bandwidth_grid", len(columns), grid=True)[:, columns]
-        design = LocalDesign(X, sample_weight, np.ones(X.shape[1]), self.kernel, self.degree)
-        return search_bandwidth(design, data.sample, data.dependence, grid)
+        is_searched, grid = isinstance(self.bandwidth, str) and self.bandwidth == "cv", None
+        bandwidth = np.ones(len(columns))
+        if not is_searched:
+            bandwidth = check_bandwidths(self.bandwidth, "bandwidth", len(columns))
+        elif self.bandwidth_grid is not None:
+            grid = check_bandwidths(self.bandwidth_grid, "bandwidth_grid", len(columns), grid=True)
+            grid = grid[:, columns]
+        options = {
+            "bandwidth": bandwidth[columns],
+            "kernel": self.kernel,
+            "degree": self.degree,
+            "periods": check_periods(self.period, data.predictors)[columns],
+        }
+        # Under a user's bandwidths alone, indicators are columns like any other.
+        if self.sharing is not None or (is_searched and grid is None):
+            options |= self._categories(data.predictors.categorical, columns)
+        design = LevelDesign.restore(data.X[:, columns], data.sample_weight, options)
+        if not is_searched:
+            return design
+        return search_bandwidth(design, data.sample, data.dependence, grid, self.sharing is None)
+
+    def _categories(self, categorical: list[list[int]], columns: Array) -> dict[str, Any]:
+        """The factors that are left among the flagged columns, in the positions of those."""
+        sharing = check_sharing(1 if self.sharing is None else self.sharing, len(categorical))
+        positions = np.cumsum(columns) - 1
+        left = [positions[own][columns[own]].tolist() for own in categorical]
+        kept = [index for index, own in enumerate(left) if own]
+        return {"categorical": [left[index] for index in kept], "sharing": sharing[kept]}
 
     def _describe(self, design: LocalDesign) -> None:
         self.bandwidth_ = design.bandwidth.copy()
+        self.sharing_ = design.sharing.copy() if isinstance(design, LevelDesign) else None
         if design.scores is not None:
             self.cv_results_ = design.scores
+
+    def _predict(self, X: Array, tally: Tally) -> MeanResult:
+        if np.diff(np.sort(X[:, 0])).all():
+            return super()._predict(X, tally)
+        _, firsts, copies = np.unique(X, axis=0, return_index=True, return_inverse=True)
+        if 2 * len(firsts) > len(X):
+            return super()._predict(X, tally)
+        try:
+            found, copies = super()._predict(X[firsts], tally), copies.ravel()
+        except ValueError:  # it must name a row of the user's own
+            return super()._predict(X, tally)
+        return MeanResult(
+            points=found.points[copies],
+            converged=found.converged[copies],
+            n_iter=found.n_iter[copies],
+        )
 
     def _export_design(self) -> dict[str, Any]:
         return self._design.export()
 
     def _restore_design(self, data: Training, stored: Any) -> None:
-        self._design = LocalDesign.restore(data.X, data.sample_weight, stored)
+        self._design = LevelDesign.restore(data.X, data.sample_weight, stored)
+        self.__dict__.setdefault("sharing_", None)

@@ -4,19 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from .._tally import Tally
-from .._tuning.bandwidth import check_bandwidths, scored_rows, search_bandwidth
+from .._tuning.bandwidth import check_bandwidths, held_out_error, search_bandwidth
 from .._tuning.direction import DirectionSearch
 from .._types import Array, Seed
 from .._validation import as_generator
 from .._vectors import stand_ins
+from .._weights.bulk import far_rows
 from .._weights.design import Design
 from .._weights.index import IndexDesign
-from .._weights.rank import span, standardise
+from .._weights.rank import Span, Standardised, span, standardise
 from .base import WeightedRegressor
 from .training import Training
 
 _MOST_ROWS = 1500
+
+
+def _bulk(X: Array, sample_weight: Array) -> tuple[Array, Standardised, Span]:
+    """The rows that decide the direction: all but the far ones, unless a column needs those."""
+
+    def described(rows: Array) -> tuple[Array, Standardised, Span]:
+        shares = sample_weight * rows / sample_weight[rows].sum()
+        standard = standardise(X, shares)
+        return rows, standard, span(standard, shares)
+
+    whole, far = described(sample_weight > 0), far_rows(X, sample_weight)
+    bulk = described(whole[0] & ~far) if far.any() else whole
+    return bulk if np.array_equal(bulk[2].columns, whole[2].columns) else whole
 
 
 class SingleIndexFrechetRegression(WeightedRegressor):
@@ -26,9 +39,9 @@ class SingleIndexFrechetRegression(WeightedRegressor):
         \sum_i d^2\big(y_i, \hat y_{-i}(X_i^\top \theta)\big)
 
     Several starts are refined on Euclidean coordinates of the responses, with at most 1,500 random
-    rows, and the leave-one-out error in the space picks among them. The kernel is Gaussian. In the
-    tails of the index a window is widened, without a warning, until its absolute weights sum to at
-    most 3.
+    rows, and the leave-one-out error in the space picks among them. Rows far outside the bulk of a
+    column have no say in the direction. The kernel is Gaussian. In the tails of the index a window
+    is widened, without a warning, until its absolute weights sum to at most 3.
 
     Parameters
     ----------
@@ -72,9 +85,7 @@ class SingleIndexFrechetRegression(WeightedRegressor):
         if not (isinstance(self.bandwidth, str) and self.bandwidth == "cv"):
             given = check_bandwidths(self.bandwidth, "bandwidth", 1)
         X, sample, sample_weight = data.X[:, columns], data.sample, data.sample_weight
-        shares = sample_weight / sample_weight.sum()
-        standard = standardise(X, shares)
-        kept, _, values, right = span(standard, shares)
+        ordinary, standard, (kept, _, values, right) = _bulk(X, sample_weight)
         # Whitening by the symmetric root does not depend on the signs that the SVD picks.
         whiten = np.zeros((X.shape[1], len(kept)))
         whiten[kept] = (right.T / values) @ right / standard.spread[kept, None]
@@ -93,7 +104,7 @@ class SingleIndexFrechetRegression(WeightedRegressor):
 
         if len(kept) < 2:
             return design_along(np.ones(len(kept)), None)[0]
-        rows = np.flatnonzero(sample_weight)
+        rows = np.flatnonzero(ordinary)
         if len(rows) > _MOST_ROWS:
             rows = rng.choice(rows, _MOST_ROWS, replace=False)
         scores = (X[rows] - standard.centre) @ whiten
@@ -102,11 +113,8 @@ class SingleIndexFrechetRegression(WeightedRegressor):
         pilot = 0.8 * len(rows) ** -0.2
 
         def error(unit: Array) -> float:
-            design = design_along(unit, pilot)[0]
-            scored = scored_rows(design.local)
-            lazy = design.without(data.dependence.held_out(scored))
-            errors = sample.errors(lazy, Tally(), sample.sites.observed[scored])
-            return float(sample_weight[scored] @ errors)
+            local = design_along(unit, pilot)[0].local
+            return held_out_error(local, sample, data.dependence, ordinary)
 
         best = min(search.candidates((right.T * values) @ right, pilot, rng), key=error)
         return design_along(search.refine(best, design_along(best, None)[1]), None)[0]

@@ -10,17 +10,15 @@ from .._tally import Tally
 from .._types import Array
 from .._validation import as_floats
 from .._weights.local import LocalDesign
+from .criterion import Criterion, Score, ordinary_rows
+from .lattice import Lattice, Point
 
-# In standard deviations of each column, for a compact kernel.
-_GRID = np.geomspace(0.1, 8.0, 20)
-# The Gaussian kernel smooths as much as Epanechnikov's with this fraction of its bandwidth.
-_GAUSSIAN_SHARE = 0.45
-_MOST_EXTENSIONS = 40
 # All rows are scored up to this many pairs, which is about 7,000 rows; then only a subset.
 _MOST_PAIRS = 5e7
-_FEWEST_ROWS = 500
-# Rows within this many standard deviations of a scored row share its fit.
-_SHARED_FIT = 0.005
+# The same, about 1,600 rows, while the columns are weighed against each other.
+_MOST_PAIRS_TO_BALANCE = 2.5e6
+_FEWEST_COMPARED = 500
+_STRIDES = (4, 2, 1)  # in rungs
 
 
 def check_bandwidths(values: Any, name: str, n_columns: int, *, grid: bool = False) -> Array:
@@ -41,82 +39,126 @@ def check_bandwidths(values: Any, name: str, n_columns: int, *, grid: bool = Fal
     )
 
 
-def scored_rows(design: LocalDesign) -> Array:
-    """Evenly spread along the sorted sample, so that the order of the rows does not matter."""
-    size = len(design.order)
-    count = max(int(_MOST_PAIRS / size), _FEWEST_ROWS)
-    if count >= size:
-        return np.arange(len(design.X))[design.sample_weight > 0]
-    if len(design.model.columns) == 1:
-        count //= 2  # each fit then scores its neighbours too
-    return np.asarray(design.order[((np.arange(count) + 0.5) * size / count).astype(int)])
-
-
-def _pooled_errors(design: LocalDesign, sample: Sample, rows: Array, tally: Tally) -> Array:
-    """For each of `rows`, the mean leave-one-out error of the rows all but on top of it.
-
-    Along one predictor these share its fit. Their noise averages out, which would otherwise hide
-    the small bias of a wide window in a large sample.
-    """
-    order, x = design.order, design.X[:, design.model.columns[0]]
-    cells = np.arange(len(order)) * len(rows) // len(order)
-    close = (
-        np.abs(x[order] - x[rows[cells]])
-        <= _SHARED_FIT * design.model.spread[design.model.columns[0]]
-    )
-    pooled, errors, own = order[close], np.empty(len(rows)), np.zeros(len(x))
-    starts = np.searchsorted(cells[close], np.arange(len(rows) + 1))
-    for part, weights, widened in design.at(design.X[rows]).blocks(sample.geometry.size):
-        fits, (columns, values) = sample.solve_sites(weights, tally), weights.compact()
-        tally.widened += widened
-        for k, cell in enumerate(np.arange(len(rows))[part]):
-            members = pooled[starts[cell] : starts[cell + 1]]
-            own[members], own[columns] = 0, values[k]
-            squares = (
-                sample.sites.squared_distances(fits[[k]], sample.sites.observed[members])
-                / np.maximum(1 - own[members], 0.1) ** 2
-            )
-            errors[cell] = np.average(squares, weights=design.sample_weight[members])
-    return errors
+def held_out_error(
+    design: LocalDesign, sample: Sample, dependence: Dependence, eligible: Array
+) -> float:
+    """On the flagged rows, or in a large sample on a subset that does not depend on the design."""
+    rows = np.flatnonzero(eligible)
+    rows = rows[:: 1 + min(int(len(rows) ** 2 / _MOST_PAIRS), len(rows) // _FEWEST_COMPARED)]
+    lazy = design.without(dependence.held_out(rows))
+    errors = sample.errors(lazy, Tally(), sample.sites.observed[rows])
+    return float(design.sample_weight[rows] @ errors)
 
 
 def search_bandwidth(
-    design: LocalDesign, sample: Sample, dependence: Dependence, grid: Array | None
+    design: LocalDesign,
+    sample: Sample,
+    dependence: Dependence,
+    grid: Array | None,
+    search_sharing: bool = True,
 ) -> LocalDesign:
-    """The design at the best bandwidth, with every candidate's error in `scores`."""
-    rows = scored_rows(design)
-    observed = None if len(rows) == len(design.X) else sample.sites.observed[rows]
-    pooled = len(rows) < len(design.order) and len(design.model.columns) == 1
-    pooled = pooled and dependence.held_out(rows).alone
+    """The design at the best bandwidth, with its rivals' errors and its own in `scores`."""
+    if grid is not None:
+        criterion = Criterion(design, sample, dependence, _MOST_PAIRS)
+        candidates = [design.with_bandwidth(bandwidth) for bandwidth in grid]
+        errors = np.array([criterion(candidate).error for candidate in candidates])
+        tied = criterion.least(errors)
+        best = tied[np.log(grid)[tied].sum(axis=1).argmax()]  # the smoothest
+        return _with_scores(candidates[best], grid, errors)
+    lattice, eligible = Lattice(design, search_sharing), ordinary_rows(design)
+    search = _Search(lattice, Criterion(design, sample, dependence, _MOST_PAIRS, eligible))
+    point = tuple(lattice.high.tolist())
+    if len(point) > 1 or not lattice.is_numeric.all():
+        rough = Criterion(design, sample, dependence, _MOST_PAIRS_TO_BALANCE, eligible)
+        is_same = len(rough.rows) == len(search.criterion.rows)
+        point = (search if is_same else _Search(lattice, rough)).balance()
+    points = search.multiples(point)
+    grid = np.array([lattice.design_at(point).bandwidth for point in points])
+    errors = np.array([search.score(point).error for point in points])
+    return _with_scores(lattice.design_at(search.best(points)), grid, errors)
 
-    def score(bandwidth: Array) -> tuple[float, bool]:
-        tally, candidate = Tally(), design.with_bandwidth(bandwidth)
-        if pooled:
-            errors = _pooled_errors(candidate, sample, rows, tally)
-        else:
-            errors = sample.errors(candidate.without(dependence.held_out(rows)), tally, observed)
-        error = np.average(errors, weights=design.sample_weight[rows])
-        return float(error) if np.isfinite(error) else np.inf, 2 * tally.widened > len(rows)
 
-    spread = np.where(design.model.spread > 0, design.model.spread, 1)
-    default = _GRID[:, None] * spread * (_GAUSSIAN_SHARE if design.kernel == "gaussian" else 1)
-    candidates = list(default if grid is None else grid)
-    scores = [score(bandwidth) for bandwidth in candidates]
-    # Errors that differ by less than this are tied, and the smoothest fit wins.
-    some = sample.sites.observed[rows[:: 1 + len(rows) // 16]]
-    noise = 1e-22 * sample.sites.squared_distances(some[:1], some).max()
+def _with_scores(design: LocalDesign, grid: Array, errors: Array) -> LocalDesign:
+    design.scores = {"bandwidth": grid, "error": errors}
+    return design
 
-    def best() -> int:
-        errors = np.array([error for error, _ in scores])
-        tied = np.flatnonzero(errors <= errors.min() * (1 + 1e-9) + noise)
-        return int(tied[np.log(candidates)[tied].sum(axis=1).argmax()])
 
-    for _ in range(_MOST_EXTENSIONS if grid is None else 0):
-        # Once most windows are widened, a smaller bandwidth would be widened back.
-        if best() > 0 or scores[0][1]:
-            break
-        candidates.insert(0, candidates[0] * _GRID[0] / _GRID[1])
-        scores.insert(0, score(candidates[0]))
-    chosen = design.with_bandwidth(candidates[best()])
-    chosen.scores = {"bandwidth": np.array(candidates), "error": np.array([e for e, _ in scores])}
-    return chosen
+class _Search:
+    def __init__(self, lattice: Lattice, criterion: Criterion) -> None:
+        self.lattice, self.criterion = lattice, criterion
+        self._scores: dict[Point, Score] = {}
+
+    def score(self, point: Point) -> Score:
+        if point not in self._scores:
+            self._scores[point] = self.criterion(self.lattice.design_at(point))
+        return self._scores[point]
+
+    def _usable(self, points: list[Point]) -> list[Point]:
+        """A bandwidth that is widened in most windows is not the one that is used."""
+        return [point for point in points if not self.score(point).is_sparse] or points
+
+    def best(self, points: list[Point]) -> Point:
+        """Of those that are tied, the smoothest."""
+        points = self._usable(points)
+        tied = self.criterion.least(np.array([self.score(point).error for point in points]))
+        return points[int(max(tied.tolist(), key=lambda index: sum(points[index])))]
+
+    def _descend(self, points: list[Point]) -> list[Point]:
+        """From smooth to rough, until the windows run empty. They do not fill again."""
+        for count, point in enumerate(points):
+            if self.score(point).is_sparse and count:
+                return points[:count]
+        return points
+
+    def multiples(self, point: Point) -> list[Point]:
+        """All the bandwidths scaled together, and on beyond an end for as long as it is best."""
+        lattice = self.lattice
+        usual = lattice.shifts(point, lattice.low, lattice.high)
+        allowed = lattice.shifts(point, lattice.floor, lattice.ceiling)
+        points = self._descend([lattice.scaled(point, shift) for shift in reversed(usual)])[::-1]
+        for end, step, room in (
+            (0, -1, usual.start - allowed.start),
+            (-1, 1, allowed.stop - usual.stop),
+        ):
+            for _ in range(room):
+                if self.best(points) != points[end]:
+                    break
+                points = sorted([*points, lattice.scaled(points[end], step)])
+        return self._usable(points)
+
+    def balance(self) -> Point:
+        """A point that no single ladder can improve."""
+        lattice, stride = self.lattice, _STRIDES[0]
+        starts = []
+        # Opposite curves cancel when they are shared, so the levels also start apart.
+        for top in (lattice.high, np.where(lattice.is_numeric, lattice.high, lattice.low)):
+            point = tuple(top.tolist())
+            shifts = range(0, (lattice.low - top).min() - 1, -stride)
+            starts += self._descend([lattice.scaled(point, shift) for shift in shifts])
+        point = self.best(starts)
+        scans = [self._scan(point, axis) for axis in range(len(point))]
+        # The ladders take turns by what they gain, so that the columns' order does not matter.
+        axes = sorted(range(len(point)), key=lambda axis: self.score(scans[axis]).error)
+        point = scans[axes[0]]
+        for axis in axes[1:]:
+            point = self._scan(point, axis)
+        for stride in _STRIDES:
+            seen = set()
+            while point not in seen:
+                seen.add(point)
+                for axis in axes:
+                    point = self._step(point, axis, stride)
+        return point
+
+    def _scan(self, point: Point, axis: int) -> Point:
+        rungs = range(self.lattice.high[axis], self.lattice.low[axis] - 1, -_STRIDES[0])
+        return self.best([point, *self._descend([_moved(point, axis, rung) for rung in rungs])])
+
+    def _step(self, point: Point, axis: int, stride: int) -> Point:
+        limits = self.lattice.floor[axis], self.lattice.ceiling[axis]
+        rungs = np.clip([point[axis] - stride, point[axis] + stride], *limits).tolist()
+        return self.best([point, *(_moved(point, axis, rung) for rung in rungs)])
+
+
+def _moved(point: Point, axis: int, rung: int) -> Point:
+    return (*point[:axis], rung, *point[axis + 1 :])

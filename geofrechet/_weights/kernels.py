@@ -17,6 +17,21 @@ KERNELS = ("epanechnikov", "gaussian", "uniform", "triangular", "quartic", "tric
 # Gaussian weights under exp(−115) of a row's largest count for nothing, even in a cubic fit.
 # Stopping there keeps subnormal numbers, which are very slow, out of the products.
 GAUSSIAN_DEPTH = 115.0
+# Where each kernel has fallen to a given share of its peak. The uniform one never does.
+_INVERSES: dict[str, Callable[[float], float]] = {
+    "epanechnikov": lambda share: np.sqrt(1 - share),
+    "gaussian": lambda share: np.sqrt(-2 * np.log(share)),
+    "uniform": lambda share: 0,
+    "triangular": lambda share: 1 - share,
+    "quartic": lambda share: np.sqrt(1 - np.sqrt(share)),
+    "tricube": lambda share: np.cbrt(1 - np.cbrt(share)),
+}
+_WIDEST = 1e12
+
+
+def bandwidth_giving(kernel: str, share: float) -> float:
+    """The bandwidth at which a point at distance 1 weighs `share` of one at distance 0."""
+    return 1 / max(_INVERSES[kernel](share), 1 / _WIDEST)
 
 
 def kernel_weights(
@@ -29,6 +44,7 @@ def kernel_weights(
 ) -> Array:
     """`(m, k)` weights of `data` `(p, k)` at `queries` `(m, p)`, each with its own bandwidths.
 
+    `data` may be `(p, m, k)`, if it differs between the queries.
     `blur` is the rounding in each predictor: a point that near a window's edge is on the edge,
     whatever the units. `absent` indexes the entries to leave at 0.
     """
@@ -50,7 +66,7 @@ def kernel_weights(
             factor = _PROFILES[kernel](factor)
         result = factor if result is None else np.multiply(result, factor, out=result)
     if result is None:
-        result = np.full((len(queries), data.shape[1]), 0.0 if gaussian else 1.0)
+        result = np.full((len(queries), data.shape[-1]), 0.0 if gaussian else 1.0)
     if gaussian:
         if absent is not None:
             result[absent] = np.inf

@@ -10,6 +10,8 @@ from .._types import TINY, Array
 from .rank import FULL_LEVERAGE, span, standardise
 
 Term = tuple[int, ...]  # the predictors that a monomial multiplies
+# A term whose variance falls to this share, once the earlier ones are taken out, is one of them.
+_DETERMINED = 1e-20
 
 
 class Model(NamedTuple):
@@ -45,36 +47,77 @@ def polynomial_weights(
 ) -> tuple[Array, Array]:
     """The weights, and whether each window determines every term. May overwrite `kernel`.
 
-    `data` is `(p, k)`. A predictor whose variance in a window is under `floor`, `(m, p)`, is
-    constant there. A window does without the terms that it cannot determine.
+    `data` is `(p, k)` or `(p, m, k)`. A predictor whose variance in a window is under `floor`,
+    `(m, p)`, is constant there. A window does without the terms that it cannot determine.
     """
-    if terms == [(0,)]:
+    if terms == [(0,)] and data.ndim == 2:
         return _line_weights(kernel, data[0], queries[:, 0], floor[:, 0])
     total = kernel.sum(axis=1)
     kernel /= total[:, None] + TINY
     full = total > 0
     if not terms:
         return kernel, full
-    # The query rides along as one more point with no weight, so it gets the same polynomials.
-    shares = np.column_stack([kernel, np.zeros(len(kernel))])
-    centres = kernel @ data.T
-    offsets = np.empty((len(data), *shares.shape))
-    np.subtract(data[:, None], centres.T[:, :, None], out=offsets[:, :, :-1])
-    offsets[:, :, -1] = (queries - centres).T
-    basis = np.ones((len(kernel), 1 + len(terms), shares.shape[1]))
-    for count, term in enumerate(terms, start=1):
-        vector = offsets[term[0]].copy() if len(term) == 1 else offsets[list(term)].prod(axis=0)
-        size = row_dots(shares * vector, vector)
-        # Orthogonalising twice is accurate in every row, however uneven the kernel weights.
-        for _ in range(2):
-            parts = basis[:, :count] @ (shares * vector)[:, :, None]
-            vector -= (parts.swapaxes(1, 2) @ basis[:, :count])[:, 0]
-        remainder = row_dots(shares * vector, vector)
-        usable = remainder > 1e-20 * size + (floor[:, term[0]] if len(term) == 1 else TINY)
-        np.multiply(vector, (usable / np.sqrt(remainder + TINY))[:, None], out=basis[:, count])
-        full &= usable
-    kernel *= (basis[:, None, :, -1] @ basis[:, :, :-1])[:, 0]
+    basis = Basis(kernel, 1 + len(terms))
+    basis.add_constant()
+    full &= basis.add_monomials(data, queries, terms, floor)
+    kernel *= basis.reproducing()
     return kernel, full
+
+
+class Basis:
+    """Functions that are orthonormal under each row of `kernel`, whose rows sum to 1.
+
+    The query rides along as one more point with no weight, so it gets the same functions.
+    """
+
+    def __init__(self, kernel: Array, size: int) -> None:
+        self.shares = np.column_stack([kernel, np.zeros(len(kernel))])
+        self._vectors = np.empty((len(kernel), size, self.shares.shape[1]))
+        self._count = 0
+
+    def add_constant(self) -> None:
+        self._vectors[:, self._count] = 1
+        self._count += 1
+
+    def orthogonalise(self, vector: Array) -> None:
+        known = self._vectors[:, : self._count]
+        if self._count:
+            parts = known @ (self.shares * vector)[:, :, None]
+            vector -= (parts.swapaxes(1, 2) @ known)[:, 0]
+
+    def add(self, vector: Array, floor: Array | float) -> Array:
+        """Flag the windows in which `vector` is new. It is overwritten with its remainder."""
+        size = row_dots(self.shares * vector, vector)
+        # Orthogonalising twice is accurate in every row, however uneven the kernel weights.
+        self.orthogonalise(vector)
+        self.orthogonalise(vector)
+        remainder = row_dots(self.shares * vector, vector)
+        usable: Array = remainder > _DETERMINED * size + floor
+        scale = usable / np.sqrt(remainder + TINY)
+        np.multiply(vector, scale[:, None], out=self._vectors[:, self._count])
+        self._count += 1
+        return usable
+
+    def add_monomials(self, data: Array, queries: Array, terms: list[Term], floor: Array) -> Array:
+        """Flag the windows that determine them all."""
+        kernel, full = self.shares[:, :-1], np.ones(len(queries), bool)
+        if data.ndim == 2:
+            centres, data = data @ kernel.T, data[:, None]
+        else:
+            centres = np.einsum("pmk,mk->pm", data, kernel)
+        offsets = np.empty((len(data), *self.shares.shape))
+        np.subtract(data, centres[:, :, None], out=offsets[:, :, :-1])
+        offsets[:, :, -1] = queries.T - centres
+        for term in terms:
+            if len(term) == 1:
+                full &= self.add(offsets[term[0]].copy(), floor[:, term[0]])
+            else:
+                full &= self.add(offsets[list(term)].prod(axis=0), TINY)
+        return full
+
+    def reproducing(self) -> Array:
+        """Times the kernel, the weights that give each function's value at the query."""
+        return np.asarray((self._vectors[:, None, :, -1] @ self._vectors[:, :, :-1])[:, 0])
 
 
 def _line_weights(kernel: Array, data: Array, queries: Array, floor: Array) -> tuple[Array, Array]:
