@@ -62,6 +62,7 @@ class LocalFrechetRegression(WeightedRegressor):
     ----------
     bandwidth_ : ndarray of shape (p,)
         Pass it back, with `sharing_` if there are categories, for the same fit without a search.
+        Only the default search steadies the windows in a long tail.
     sharing_ : ndarray of shape (n_categorical,) or None
         Near 1 where the levels' curves are parallel, and near 0 where each has its own shape.
     cv_results_ : dict
@@ -145,6 +146,7 @@ class LocalFrechetRegression(WeightedRegressor):
         design = LevelDesign.restore(data.X[:, columns], data.sample_weight, options)
         if not is_searched:
             return design
+        design.is_steady = grid is None and any(bulk.far.any() for bulk in design.bulks())
         return search_bandwidth(design, data.sample, data.dependence, grid, self.sharing is None)
 
     def _categories(self, categorical: list[list[int]], columns: Array) -> dict[str, Any]:

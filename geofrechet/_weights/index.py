@@ -2,37 +2,19 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from .._dependence.held_out import HeldOut
 from .._types import Array
 from .design import Block, Design
 from .local import LocalDesign
-
-# The sum of absolute weights is 1 inside the data and under 2 at its edge.
-_MOST_AMPLIFICATION = 3.0
-
-
-class _SteadyDesign(LocalDesign):
-    """Also widens the windows whose line would be carried far from the few points that fix it.
-
-    An index has thin tails, where such windows are the rule and would decide the direction.
-    """
-
-    def _from_kernel(
-        self, kernel: Array, data: Array, queries: Array, floor: Array
-    ) -> tuple[Array, Array]:
-        weights, full = super()._from_kernel(kernel, data, queries, floor)
-        return weights, full & (np.abs(weights).sum(axis=1) <= _MOST_AMPLIFICATION)
 
 
 class IndexDesign(Design):
     def __init__(self, X: Array, sample_weight: Array, direction: Array, bandwidth: Array) -> None:
         self.X, self.sample_weight, self.direction = X, sample_weight, direction
         # The Gaussian kernel makes the error a smooth function of the direction.
-        self.local: LocalDesign = _SteadyDesign(
-            self.index(X), sample_weight, bandwidth, "gaussian", 1
-        )
+        self.local = LocalDesign(self.index(X), sample_weight, bandwidth, "gaussian", 1)
+        # An index has thin tails, where wild windows are the rule and would decide the direction.
+        self.local.is_steady = True
 
     def index(self, X: Array) -> Array:
         index: Array = X @ self.direction[:, None]

@@ -125,7 +125,9 @@ class LevelDesign(LocalDesign):
         if not stored.get("categorical"):
             return LocalDesign.restore(X, sample_weight, stored)
         smoothing = stored["bandwidth"], stored["kernel"], stored["degree"], stored.get("periods")
-        return cls(X, sample_weight, *smoothing, stored["categorical"], stored["sharing"])
+        design = cls(X, sample_weight, *smoothing, stored["categorical"], stored["sharing"])
+        design.is_steady = stored.get("is_steady", False)
+        return design
 
     def with_sharing(self, sharing: Array) -> "LevelDesign":
         """The indicators' bandwidths are not used, and are set to those that come nearest."""

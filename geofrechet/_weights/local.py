@@ -22,6 +22,8 @@ _FLAT = 1e3
 # The pilots' bandwidths, in standard deviations, and at least this many gaps between values.
 _PILOTS = (0.3, 1, 4)
 _PILOT_GAPS = 5
+# A line's absolute weights sum to 1 inside the data and to under 2 at its edge.
+_MOST_AMPLIFICATION = 3.0
 
 Self = TypeVar("Self", bound="LocalDesign")
 
@@ -38,6 +40,8 @@ class Window(NamedTuple):
 
 class LocalDesign(Design):
     scores: dict[str, Array] | None = None  # of the search that chose the bandwidth
+    # Whether to widen, too, the windows whose fit is carried far from the few points that fix it.
+    is_steady = False
 
     def __init__(
         self,
@@ -81,12 +85,15 @@ class LocalDesign(Design):
 
     def export(self) -> dict[str, Any]:
         stored = {"bandwidth": self.bandwidth, "kernel": self.kernel, "degree": self.degree}
+        stored |= {"is_steady": True} if self.is_steady else {}
         return stored | ({"periods": self.periods} if self.periods.any() else {})
 
     @classmethod
     def restore(cls, X: Array, sample_weight: Array, stored: dict[str, Any]) -> "LocalDesign":
         smoothing = stored["bandwidth"], stored["kernel"], stored["degree"]
-        return cls(X, sample_weight, *smoothing, stored.get("periods"))
+        design = cls(X, sample_weight, *smoothing, stored.get("periods"))
+        design.is_steady = stored.get("is_steady", design.is_steady)
+        return design
 
     def with_bandwidth(self: Self, bandwidth: Array) -> Self:
         design = copy.copy(self)
@@ -203,7 +210,10 @@ class LocalDesign(Design):
             part, first = rows[run], low[run].min() if span(run) < size else 0
             places = np.arange(first, first + span(run)) % size
             held = None if own is None else own[part]
-            yield part, *self._weights(queries[part], bandwidths[part], places, held)
+            weights, full = self._weights(queries[part], bandwidths[part], places, held)
+            if self.is_steady and self.degree:
+                full &= np.abs(weights.values).sum(axis=1) <= _MOST_AMPLIFICATION * self.degree
+            yield part, weights, full
             start += count
 
     def _depth(self) -> int:

@@ -165,6 +165,14 @@ def test_a_long_tail_is_near_the_best_bandwidth(rng):
     assert np.median(ratios) < 1.5
 
 
+@widening_is_expected
+def test_a_line_through_two_close_rows_of_a_tail_is_not_carried_far(rng):
+    x = np.append(rng.uniform(size=200), [5, 5.001])
+    model = local().fit(x, np.append(noisy(wave(x[:200]), rng), [1, -1]))
+    for twin in (model, pickle.loads(pickle.dumps(model))):
+        assert np.abs(twin.predict([4, 4.9, 5.1])).max() < 3
+
+
 def test_an_idle_column_gets_a_wide_window(rng):
     X = rng.uniform(size=(300, 2))
     model = local().fit(X, noisy(wave(X[:, 1]), rng))
@@ -235,7 +243,7 @@ class TestWhatInferenceAsks:
     def fit(self, rng):
         X, y = table(rng, 100)
         model = local(period={"z": 1}).fit(X, y)
-        return WeightedFit(clone(model), model._training, model._design)
+        return WeightedFit(clone(model), model._training, model._design, np.ones(6, bool))
 
     def test_pilots_owe_nothing_to_the_responses(self, fit, rng):
         X = fit.data.X
