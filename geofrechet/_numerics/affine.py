@@ -16,6 +16,7 @@ from .newton import Proposal, conjugate_gradients, minimise, newton_step, row_do
 from .warm import WarmMeans
 
 _GEODESIC_STEPS = 6
+_LIGHT = 1e-6  # the weight that the Hessian may neglect
 
 
 def squared_distances(a: Array, b: Array) -> Array:
@@ -47,6 +48,11 @@ def half_gaps(logs: Array) -> Array:
 
 
 def _hessian(weights: Array, logs: Array, vectors: Array) -> Callable[[Array], Array]:
+    # A kernel's tails, which hardly bend the objective, count as flat.
+    heavy = np.abs(weights).max(axis=0) > _LIGHT / weights.shape[1]
+    flat = weights[:, ~heavy].sum(axis=1)[:, None, None]
+    if not heavy.all():
+        weights, logs, vectors = weights[:, heavy], logs[:, heavy], vectors[:, heavy]
     gaps = half_gaps(logs)
     gains = gaps / np.tanh(gaps) * weights[:, :, None, None]
     back = np.ascontiguousarray(transposed(vectors))
@@ -56,9 +62,8 @@ def _hessian(weights: Array, logs: Array, vectors: Array) -> Callable[[Array], A
     def apply(step: Array) -> Array:
         inner = (stacked @ step).reshape(gains.shape) @ vectors
         inner *= gains
-        return matrices.symmetrised(
-            transposed(stacked) @ (inner @ back).reshape(len(step), *stacked.shape[1:])
-        )
+        bent = transposed(stacked) @ (inner @ back).reshape(len(step), *stacked.shape[1:])
+        return matrices.symmetrised(bent + flat * step)
 
     return apply
 
@@ -107,7 +112,8 @@ def _descend(
         own, mass = weights[rows], np.abs(weights[rows])
         logs, vectors, blur = log_spectra(matrices.gram(np.linalg.inv(factors)[:, None] @ roots))
         squares = (logs**2).sum(axis=2)
-        pull = ((vectors * (logs * own[:, :, None])[:, :, None]) @ transposed(vectors)).sum(axis=1)
+        axes = transposed(vectors).reshape(len(rows), -1, order)
+        pull = transposed(axes) @ (axes * (logs * own[:, :, None]).reshape(len(rows), -1, 1))
         hessian, pull = _hessian(own, logs, vectors), matrices.symmetrised(pull)
         smoothness = np.full(len(rows), 10.0)
         if turning:

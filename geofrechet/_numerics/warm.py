@@ -15,13 +15,13 @@ from .._blocks import row_blocks
 from .._result import MeanResult, empty_result, put
 from .._types import TINY, Array
 
-_WEIGHTLESS = 1e-16
+_NEGLIGIBLE = 1e-12  # the total weight that a row may drop
 _MOST_MASS = 2.0  # the sum of a row's absolute weights
 _AT_ONCE = 4  # iterations
-_NEIGHBOURS = 14
+_NEIGHBOURS = 12
 _MEMORY = 256  # the latest rows, among which neighbours are sought
-_WIDTH = 2.5  # of the Gaussian kernel, in squared distances to the farthest neighbour
-_RIDGE = 1e-13
+_WIDTH = 4.0  # of the Gaussian kernel, in squared distances to the farthest neighbour
+_RIDGE = 3e-15
 _REACH = 4.0  # beyond the neighbours, in their own diameter
 
 
@@ -49,7 +49,8 @@ class WarmMeans(ABC):
         guesses = np.tensordot(weights, self.coordinates[columns], 1)
         result, memory = empty_result(len(weights), guesses), _Memory(guesses)
         result.converged[:] = False
-        counted, mild = np.abs(weights) > _WEIGHTLESS, np.abs(weights).sum(axis=1) <= _MOST_MASS
+        counted = np.abs(weights) > _NEGLIGIBLE / len(columns)
+        mild = np.abs(weights).sum(axis=1) <= _MOST_MASS
 
         def problem(rows: Array) -> tuple[Array, Array]:
             used = counted[rows].any(axis=0)
@@ -100,7 +101,10 @@ class _Memory:
         width = _WIDTH * squares[:, -1:] + TINY
         kernel = np.exp(-np.abs(among) / width) + _RIDGE * np.eye(near.shape[1])
         mixes = np.zeros((len(rows), len(solved)))
-        shares = np.linalg.solve(kernel, np.exp(-squares / width))[:, :, 0]
+        try:
+            shares = np.linalg.solve(kernel, np.exp(-squares / width))[:, :, 0]
+        except np.linalg.LinAlgError:  # neighbours that coincide
+            return rows[:0], guesses[:0]
         np.put_along_axis(mixes, near, shares, axis=1)
         misses = self._misses[solved]
         changes, sizes = mixes @ misses, (misses**2).sum(axis=1)
