@@ -1,26 +1,30 @@
 """Plots. Each takes a matplotlib axes as ax, makes one if there is none, and returns it."""
 
 from .._public import publish as _publish
+from ._angles import plot_angles
 from ._bands import plot_band, plot_coefficients
 from ._compositions import plot_compositions
+from ._contrast import plot_contrast
 from ._diagnostics import (
     plot_bandwidth_search,
     plot_change_point,
     plot_errors,
     plot_friso_path,
-    plot_residuals,
 )
 from ._distributions import plot_densities, plot_density_map, plot_quantiles
 from ._globe import plot_balls, plot_globe
 from ._matrices import plot_ellipses, plot_matrix, plot_matrix_entries, plot_network
+from ._residuals import plot_residuals
 
 __all__ = [
+    "plot_angles",
     "plot_balls",
     "plot_band",
     "plot_bandwidth_search",
     "plot_change_point",
     "plot_coefficients",
     "plot_compositions",
+    "plot_contrast",
     "plot_densities",
     "plot_density_map",
     "plot_ellipses",

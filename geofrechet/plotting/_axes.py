@@ -9,22 +9,33 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.ticker import MaxNLocator
+from matplotlib.colors import ListedColormap, Normalize, to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from .._frames import as_pandas
+from .._predictors.tables import as_table, has_names
 from .._types import Array
-from .._validation import require_same_length
+from .._validation import refuse_rows, require_same_length
+from ._text import name_ticks, shortened
+from ._text import plain as plain
 
 DATA, FIT = "#4c72b0", "#c44e52"
+MOST_PANELS = 36
+BESIDE: dict[str, Any] = {
+    "loc": "upper left",
+    "bbox_to_anchor": (1, 1),
+    "frameon": False,
+    "fontsize": "small",
+    "labelspacing": 0.25,
+    "alignment": "left",
+}
+_MOST_IN_LEGEND = 20
+_PER_DAY = {"days": 1, "hours": 24, "minutes": 1440, "seconds": 86400}
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
-
-
-def plain(text: Any) -> str:
-    """A user's text, which matplotlib must not read as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def finish(ax: Axes, xlabel: str = "", ylabel: str = "") -> Axes:
@@ -33,46 +44,131 @@ def finish(ax: Axes, xlabel: str = "", ylabel: str = "") -> Axes:
     return ax
 
 
+def level_colors(count: int) -> Array:
+    """A colour of its own for each of some levels."""
+    if count > _MOST_IN_LEGEND:
+        return np.asarray(plt.get_cmap("turbo")(np.linspace(0.03, 0.97, count)))
+    paired = plt.get_cmap("tab20")(np.arange(20))
+    return np.vstack([paired[::2], paired[1::2]])[:count]
+
+
+def level_key(ax: Axes, names: Sequence[str], title: str | None = None) -> None:
+    """A legend, beside the plot if it would hide the data, or for very many levels a colour bar."""
+    colors = level_colors(len(names))
+    if len(names) > _MOST_IN_LEGEND:
+        scale = ScalarMappable(Normalize(-0.5, len(names) - 0.5), ListedColormap(colors))
+        name_ticks(ax.figure.colorbar(scale, ax=ax, label=title or "").ax.yaxis, names)
+        return
+    handles, texts = [Line2D([], [], color=tuple(c)) for c in colors], list(map(shortened, names))
+    is_small = len(names) <= 5 and max(map(len, texts), default=0) <= 20
+    ax.legend(handles, texts, title=title, **({"frameon": False} if is_small else BESIDE))
+
+
+class _InUnits(MaxNLocator):
+    """Round numbers of a unit of time, on an axis of days."""
+
+    def __init__(self, per_day: float) -> None:
+        super().__init__("auto", steps=[1, 2, 3, 5, 6, 10])
+        self.per_day = per_day
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return np.divide(
+            super().tick_values(vmin * self.per_day, vmax * self.per_day), self.per_day
+        )
+
+    def text(self, days: float, position: Any = None) -> str:
+        return f"{days * self.per_day:g}"
+
+
+def _column(x: Any, name: str) -> pd.Series:
+    table = as_table(x)
+    if table.ndim not in (1, 2) or table.shape[1:] not in ((), (1,)):
+        raise ValueError(f"{name} must be one predictor, but has shape {table.shape}.")
+    column = pd.DataFrame(table).iloc[:, 0].infer_objects()
+    return column if has_names(table) else column.rename(None)
+
+
 class Predictor:
-    """One predictor's values as numbers for an axis or a colour scale, with their name."""
+    """One predictor's values as numbers for an axis or a colour scale, with their name.
+
+    Dates and durations are in days. A missing value is NaN, which has no place and is grey.
+    """
 
     def __init__(self, x: Any, size: int, label: str | None = None, name: str = "x") -> None:
-        if np.ndim(x) == 2 and np.shape(x)[1] == 1:
-            x = x.iloc[:, 0] if isinstance(x, pd.DataFrame) else np.asarray(x)[:, 0]
-        if np.ndim(x) != 1:
-            raise ValueError(f"{name} must be one predictor, but has shape {np.shape(x)}.")
-        column = pd.Series(x).infer_objects()
+        column = _column(x, name)
         require_same_length(**{name: len(column), "y": size})
         self.label = plain(label or (name if column.name is None else column.name))
-        self.is_date = pd.api.types.is_datetime64_any_dtype(column)
+        kind = pd.api.types.infer_dtype(column, skipna=True)
+        self.is_date = kind in ("date", "datetime", "datetime64", "period")
         self.levels: list[str] | None = None
         self.values: Array
+        self._name, self._zone, self._per_day = name, getattr(column.dtype, "tz", None), 0
         if self.is_date:
-            self.values = np.asarray(dates.date2num(column))  # type: ignore[no-untyped-call]
-        elif pd.api.types.is_numeric_dtype(column) and column.dtype != bool:
-            self.values = column.to_numpy(float)
+            stamps = pd.PeriodIndex(column).to_timestamp() if kind == "period" else column
+            moments = pd.DatetimeIndex(pd.to_datetime(stamps, utc=True)).tz_localize(None)
+            self.values = np.asarray(dates.date2num(moments.to_numpy()))  # type: ignore[no-untyped-call]
+        elif kind.startswith("timedelta"):
+            self.values = pd.to_timedelta(column).dt.total_seconds().to_numpy(float) / 86400
+            longest = np.nanmax(np.abs(self.values))
+            unit = next((unit for unit, n in _PER_DAY.items() if longest * n >= 3), "seconds")
+            self._per_day, self.label = _PER_DAY[unit], f"{self.label} ({unit})"
+        elif kind in ("integer", "floating", "mixed-integer-float", "decimal"):
+            self.values = column.to_numpy(float, na_value=np.nan)
         else:
             coded = column.astype("category").cat.remove_unused_categories().cat
-            self.values, self.levels = (
-                coded.codes.to_numpy(float),
-                list(map(plain, coded.categories)),
-            )
-        self.scale = ScalarMappable(Normalize(self.values.min(), self.values.max()), "viridis")
+            self.values = np.where(coded.codes < 0, np.nan, coded.codes)
+            self.levels = list(map(plain, coded.categories))
+        known = self.values[np.isfinite(self.values)]
+        limits = (known.min(), known.max()) if len(known) else (0, 1)
+        self.scale = ScalarMappable(Normalize(*limits), "viridis")
+
+    def complete(self) -> Array:
+        """The values, for a plot that needs a place for every row."""
+        gaps = ~np.isfinite(self.values)
+        refuse_rows(gaps, self._name, "is missing or infinite", "Drop or fill such rows.")
+        return self.values
+
+    def places_of(self, x: Any, size: int, name: str) -> Array:
+        """Other values of the same predictor, on its axis. Numbers are places on any axis."""
+        other = Predictor(x, size, name=name)
+        if other._kind() not in (self._kind(), "numbers"):
+            raise ValueError(f"{name} holds {other._kind()}. Give {self._kind()}, as in x.")
+        if self.levels is None or other.levels is None:
+            return other.values
+        places = pd.Index(self.levels).get_indexer(other.levels)[other.complete().astype(int)]
+        refuse_rows(places < 0, name, "is not a level of x", "Give levels that x has.")
+        return np.asarray(places, float)
+
+    def _kind(self) -> str:
+        if self.levels is not None:
+            return "categories"
+        return "dates" if self.is_date else "durations" if self._per_day else "numbers"
+
+    def jitter(self) -> Array:
+        """Shifts that part the dots of a category. They are the same at every call."""
+        return np.random.default_rng(0).uniform(-0.15, 0.15, len(self.values)) * bool(self.levels)
 
     def colors(self) -> Array:
-        if self.levels is not None:
-            return np.asarray(plt.get_cmap("tab10")(self.values.astype(int) % 10))
-        return np.asarray(self.scale.to_rgba(self.values))
+        known, colors = np.isfinite(self.values), np.tile(to_rgba("0.7"), (len(self.values), 1))
+        if self.levels is None:
+            colors[known] = self.scale.to_rgba(self.values[known])
+        else:
+            colors[known] = level_colors(len(self.levels))[self.values[known].astype(int)]
+        return colors
 
     def format(self, axis: Any) -> None:
-        if self.levels is not None:
-            axis.set_ticks(range(len(self.levels)), self.levels)
+        if self.levels:
+            name_ticks(axis, self.levels)
         elif self.is_date:
             room = int(np.clip(axis.get_tick_space(), 4, 8))
-            locator = dates.AutoDateLocator(minticks=1, maxticks=room)  # type: ignore[no-untyped-call]
+            locator = dates.AutoDateLocator(self._zone, minticks=1, maxticks=room)  # type: ignore[no-untyped-call]
             axis.set_major_locator(locator)
-            axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        elif (self.values % 1 == 0).all():
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator, self._zone))  # type: ignore[no-untyped-call]
+        elif self._per_day:
+            units = _InUnits(self._per_day)
+            axis.set_major_locator(units)
+            axis.set_major_formatter(FuncFormatter(units.text))
+        elif (self.values == np.round(self.values)).all():
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
     def key(self, ax: Axes) -> None:
@@ -82,17 +178,25 @@ class Predictor:
                 ax.figure.colorbar(self.scale, ax=ax, label=self.label, shrink=0.85).ax.yaxis
             )
         else:
-            handles = [ax.plot([], [], color=f"C{k % 10}")[0] for k in range(len(self.levels))]
-            ax.legend(handles, self.levels, title=self.label, frameon=False)
+            level_key(ax, self.levels, self.label)
+
+    def averaged(self, rows: Array) -> tuple[Array, Array]:
+        """The distinct values in order, and the mean of the rows at each."""
+        means = pd.DataFrame(rows).groupby(self.complete()).mean()
+        return means.index.to_numpy(), means.to_numpy()
 
 
-def panels(ax: Axes | None, count: int, what: str) -> tuple[Axes, list[Axes]]:
-    """A grid of small axes in the place of one."""
-    if not 0 < count <= 36:
-        raise ValueError(f"A plot holds 1 to 36 panels, not {count}. Choose some with {what}=.")
+def panels(
+    ax: Axes | None, count: int, what: str, size: Sequence[float] = (3.2, 2.5), margin: float = 0
+) -> tuple[Axes, list[Axes]]:
+    """A grid of small axes in the place of one. `size` and `margin`, for a legend, are inches."""
+    if not 0 < count <= MOST_PANELS:
+        raise ValueError(
+            f"A plot holds 1 to {MOST_PANELS} panels, not {count}. Choose some with {what}=."
+        )
     columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
     rows = -(-count // columns)
-    ax = axes(ax, (max(3.2 * columns, 5), max(2.5 * rows, 3.4)))
+    ax = axes(ax, (max(size[0] * columns, 5) + margin, max(size[1] * rows, 3.4)))
     place = ax.get_subplotspec()
     if count == 1:
         return ax, [ax]
@@ -107,7 +211,14 @@ def panels(ax: Axes | None, count: int, what: str) -> tuple[Axes, list[Axes]]:
 
 
 def names_of(labels: Sequence[Any] | None, count: int) -> list[str]:
-    names = [plain(label) for label in (range(count) if labels is None else labels)]
+    names = [plain(label) for label in (range(count) if labels is None else as_pandas(labels))]
     if len(names) != count:
         raise ValueError(f"labels has {len(names)} entries, not {count}. Give one for each.")
     return names
+
+
+def cell_edges(places: Array) -> Array:
+    """Halfway between increasing places, and as far beyond the outermost."""
+    halves = np.diff(places) / 2 if len(places) > 1 else np.array([0.5])
+    inner = (places[1:] + places[:-1]) / 2
+    return np.concatenate([places[:1] - halves[0], inner, places[-1:] + halves[-1]])

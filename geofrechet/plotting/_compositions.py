@@ -1,16 +1,43 @@
-"""Three-part compositions in a triangle."""
+"""Compositions in a triangle, or stacked."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
+from .._types import Array
 from ..spaces import Compositions
 from ..spaces._recognise import geometry_of
-from ._axes import DATA, FIT, Predictor, axes, names_of
+from ..spaces._tables import as_table, rows_of
+from ._axes import BESIDE, DATA, FIT, Predictor, axes, cell_edges, finish, level_colors, names_of
+from ._text import shortened, wrapped
 
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
+_MOST_STACKED = 12
+
+
+def _stack(ax: Axes, shares: Array, along: Predictor, names: list[str]) -> Axes:
+    places, shares = along.averaged(shares)
+    colors = level_colors(min(len(names), _MOST_STACKED))
+    if len(names) > _MOST_STACKED:
+        named, rest = np.split(np.argsort(-shares.mean(axis=0)), [_MOST_STACKED - 1])
+        shares = np.column_stack([shares[:, named], shares[:, rest].sum(axis=1)])
+        names, colors[-1, :3] = [*(names[k] for k in named), f"{len(rest)} others"], 0.88
+    edges, tops = cell_edges(places), shares.cumsum(axis=1)
+    layers = [
+        ax.stairs(top, edges, baseline=top - share, fill=True, color=color)
+        for top, share, color in zip(tops.T, shares.T, colors)
+    ]
+    if along.levels is not None and len(places) <= 50:
+        ax.vlines(edges[1:-1], 0, 1, color="white", linewidth=2)
+    ax.legend(layers[::-1], list(map(shortened, names[::-1])), **BESIDE)
+    ax.set(xlim=edges[[0, -1]], ylim=(0, 1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    along.format(ax.xaxis)
+    return finish(ax, along.label, "share")
 
 
 def plot_compositions(
@@ -22,27 +49,46 @@ def plot_compositions(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Compositions of three parts, and a curve, in a ternary diagram.
+    """Compositions of three parts in a ternary diagram, and any others as stacked shares.
+
+    Stacked shares stand along `x`, and are averaged where it repeats. Of more than 12 parts, the 11
+    largest are named and the others are added up.
 
     Parameters
     ----------
-    y : array_like of shape (n, 3)
+    y : array_like of shape (n, k), or DataFrame
+        Shares, observed or fitted.
     curve : array_like of shape (m, 3), optional
+        A path through the ternary diagram.
     x : array_like of shape (n,), optional
-        A predictor that colours `y`.
-    labels : sequence of 3 names, optional
+        A predictor, which colours the points of a ternary diagram.
+    labels : sequence of k names, optional
+        By default those of `y`, or else numbers.
     label : str, optional
         The name of the predictor.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Examples
     --------
+    >>> from geofrechet.plotting import plot_compositions
     >>> ax = plot_compositions([[0.2, 0.3, 0.5], [0.6, 0.4, 0]], labels=["sand", "silt", "clay"])
     """
-    geometry = geometry_of(Compositions(3))
-    places, ax = geometry.check(y) @ _CORNERS, axes(ax, (5.8, 4.6))
+    y = as_table(y)
+    rows = rows_of(y)
+    first = as_table(rows[0]) if rows else None
+    count = len(first) if isinstance(first, Sized) else np.shape(y)[-1] if np.ndim(y) == 2 else 3
+    geometry = geometry_of(Compositions(count)).labelled_by(y)
+    shares = geometry.check(y)
+    names = names_of(geometry.labels.names if labels is None and geometry.labels else labels, count)
+    if count != 3:
+        if curve is not None:
+            raise ValueError(f"curve needs 3 parts, not {count}. Plot the fits as y instead.")
+        given = pd.RangeIndex(len(shares), name="row") if x is None else x
+        return _stack(axes(ax, (7.5, 4.2)), shares, Predictor(given, len(shares), label), names)
+    places, ax = shares @ _CORNERS, axes(ax, (5.8, 4.6))
     ax.fill(*_CORNERS.T, facecolor="#f6f8fb", edgecolor="0.3", zorder=0)
-    for k, name in enumerate(names_of(labels, 3)):
+    for k, name in enumerate(names):
         own, following, last = np.roll(_CORNERS, -k, axis=0)
         outward = (own + last) / 2 - following
         for share in (0.2, 0.4, 0.6, 0.8):
@@ -50,10 +96,18 @@ def plot_compositions(
             ax.plot(*ends.T, color="0.85", linewidth=0.6, zorder=0.5)
             across, up = ends[1] + 0.05 * outward
             ax.text(across, up, f"{share:.0%}", size=7, color="0.4", ha="center", va="center")
-        ax.text(own[0], own[1] + (0.05 if k == 2 else -0.06), name, ha="center", va="center")
+        shift, side = (0.03, "bottom") if k == 2 else (-0.06, "top")
+        ax.text(own[0], own[1] + shift, wrapped(name, 18), ha="center", va=side)
     along = None if x is None else Predictor(x, len(places), label)
     colors = DATA if along is None else along.colors()
-    ax.scatter(places[:, 0], places[:, 1], 26, colors, linewidths=0, zorder=3)
+    ax.scatter(
+        places[:, 0],
+        places[:, 1],
+        np.clip(5000 / len(places), 6, 26),
+        colors,
+        linewidths=0,
+        zorder=3,
+    )
     if curve is not None:
         ax.plot(*(geometry.check(curve, "curve") @ _CORNERS).T, color=FIT, linewidth=1.6)
     if along is not None:

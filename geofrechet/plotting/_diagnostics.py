@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from .._frames import as_pandas
 from .._inference.change_point import ChangePointResult
-from .._scores import final_estimator, prediction_errors
+from .._scores import final_estimator
 from .._validation import as_floats
-from ._axes import DATA, FIT, Predictor, axes, finish, names_of, panels, plain
+from ._axes import DATA, FIT, Predictor, axes, finish, names_of, plain
 
 
 def _log_axis(axis: Any, values: Any) -> None:
@@ -30,9 +31,13 @@ def plot_bandwidth_search(estimator: Any, *, ax: Axes | None = None) -> Axes:
     estimator : LocalFrechetRegression
         Fitted with ``bandwidth="cv"``. With several predictors the axis shows the first one's.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Examples
     --------
+    >>> from geofrechet import LocalFrechetRegression
+    >>> from geofrechet.datasets import make_sphere_spiral
+    >>> from geofrechet.plotting import plot_bandwidth_search
     >>> data = make_sphere_spiral(50)
     >>> ax = plot_bandwidth_search(LocalFrechetRegression(data.space).fit(data.X, data.y))
     """
@@ -53,43 +58,6 @@ def plot_bandwidth_search(estimator: Any, *, ax: Axes | None = None) -> Axes:
         _log_axis(ax.yaxis, errors)
     ax.legend(frameon=False)
     return finish(ax, "bandwidth", "leave-one-out error")
-
-
-def plot_residuals(
-    estimator: Any, X: Any, y: Any, *, columns: Any = None, ax: Axes | None = None
-) -> Axes:
-    """The distance from each response to its prediction, against each predictor.
-
-    Parameters
-    ----------
-    estimator : fitted estimator
-    X : array_like of shape (n, p), or DataFrame
-    y : array_like of shape ``(n, *space.shape)``
-    columns : list of names or positions, optional
-        By default all, which must be at most 36.
-    ax : Axes, optional
-        The panels take its place.
-
-    Examples
-    --------
-    >>> data = make_sphere_spiral(50)
-    >>> ax = plot_residuals(FrechetRegression(data.space).fit(data.X, data.y), data.X, data.y)
-    """
-    distances, table = np.sqrt(prediction_errors(estimator, X, y)), pd.DataFrame(X)
-    wanted = (
-        list(table) if columns is None else [columns] if np.isscalar(columns) else list(columns)
-    )
-    if not set(wanted) <= set(table):
-        raise ValueError(f"columns must be some of {list(table)}; got {columns!r}.")
-    ax, grid = panels(ax, len(wanted), "columns")
-    for panel, name in zip(grid, wanted):
-        along = Predictor(table[name], len(table), name if isinstance(name, str) else f"x{name!r}")
-        jitter = np.random.default_rng(0).uniform(-0.15, 0.15, len(table)) * bool(along.levels)
-        panel.scatter(along.values + jitter, distances, 12, DATA, alpha=0.6, linewidths=0)
-        panel.axhline(np.sqrt(np.mean(distances**2)), color="0.4", linewidth=0.8, linestyle="--")
-        along.format(panel.xaxis)
-        finish(panel, along.label, "residual distance").set_ylim(bottom=0)
-    return ax
 
 
 def plot_errors(results: pd.DataFrame, *, log: bool = False, ax: Axes | None = None) -> Axes:
@@ -154,9 +122,11 @@ def plot_friso_path(
         From :func:`~geofrechet.friso_path`.
     labels : sequence of p names, optional
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Examples
     --------
+    >>> from geofrechet.plotting import plot_friso_path
     >>> ax = plot_friso_path([1, 2], [[1, 0], [1.5, 0.5]], labels=["age", "dose"])
     """
     chosen = getattr(taus, "tau_", None)
@@ -165,6 +135,7 @@ def plot_friso_path(
         taus, path = taus.taus_, taus.path_
     elif path is None:
         raise ValueError('Give taus and their path, or a selector fitted with search="friso".')
+    labels = getattr(as_pandas(path), "columns", None) if labels is None else labels
     totals, ax = as_floats(taus, "taus"), axes(ax)
     order = [k for k in np.argsort(totals) if totals[k] > 0]
     totals, shares = totals[order], as_floats(path, "path")[order] / totals[order, None]
@@ -192,21 +163,39 @@ def plot_change_point(
     ----------
     result : ChangePointResult
     x : array_like of shape (n,), optional
-        The time of each row; by default its position.
+        The time of each row, in the order in which the test was given the rows. By default, the
+        position in time.
     label : str, optional
         The name of that axis.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Examples
     --------
+    >>> from geomstats.geometry.euclidean import Euclidean
+    >>> from geofrechet import change_point_test
+    >>> from geofrechet.plotting import plot_change_point
     >>> ax = plot_change_point(change_point_test(Euclidean(1), [0, 1, 0, 1, 5, 6, 4, 5, 6, 5]))
     """
     size = int(result.splits[0] + result.splits[-1])
-    along = Predictor(pd.RangeIndex(size, name="row") if x is None else x, size, label)
+    rows = np.arange(size)
+    order = rows if result.order is None else result.order
+    was_sorted = np.array_equal(order, rows)
+    if x is None:
+        x = pd.Series(np.argsort(order), name="row" if was_sorted else "position in time")
+    along = Predictor(x, size, label)
+    times = (along.values if along.levels is None else along.complete())[order]
+    if along.levels is not None:
+        along.levels, times = [along.levels[int(code)] for code in times], rows
+    elif not was_sorted and (np.diff(times) < 0).any():
+        raise ValueError(
+            "x does not increase with the test's time. Give it in the order of the rows of y, as "
+            "time was given, and do not sort it."
+        )
     ax, critical = axes(ax), float(np.quantile(result.null_distribution, 0.95))
-    ax.plot(along.values[result.splits], result.scan, color=DATA)
+    ax.plot(times[result.splits], result.scan, color=DATA)
     ax.axhline(critical, color="0.4", linestyle="--", linewidth=1, label="5% critical value")
-    ax.axvline(along.values[result.location], color=FIT, label=f"change, p = {result.pvalue:.3g}")
+    ax.axvline(times[result.location], color=FIT, label=f"change, p = {result.pvalue:.3g}")
     ax.legend(frameon=False)
     ax.set_ylim(bottom=0)
     along.format(ax.xaxis)

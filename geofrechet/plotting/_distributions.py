@@ -5,12 +5,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import label as label_runs
 
 from .._types import Array
 from .._validation import check_number
 from ..spaces import Wasserstein1D
 from ..spaces._recognise import geometry_of
-from ._axes import Predictor, axes, finish, plain
+from ._axes import Predictor, axes, cell_edges, finish, plain
+from ._text import footnote
+
+# The densest 60% of a normal distribution lies above 70% of its peak.
+_BULK, _BULK_HEIGHT = 0.6, 0.7
+_SPIKE = 2.0  # times the peak that the bulk suggests
 
 
 def _quantiles(space: Any, y: Any) -> Array:
@@ -30,6 +36,20 @@ def _densities(space: Any, y: Array, smoothing: float | None) -> tuple[Array, Ar
         else check_number(smoothing, "smoothing", closed=True)
     )
     return grid, gaussian_filter1d(densities, width / spacing) if width else densities
+
+
+def _top(densities: Array, given: float | None) -> float:
+    """The top of the scale: the highest density, unless that is a spike far above the bulk."""
+    if given is not None:
+        return check_number(given, "max_density")
+    falling = -np.sort(-densities)
+    mass = falling.cumsum(axis=1)
+    heights = falling[np.arange(len(mass)), (mass >= _BULK * mass[:, -1:]).argmax(axis=1)]
+    usual = np.quantile(heights, 0.95, method="higher") / _BULK_HEIGHT
+    highest = densities.max(axis=0)
+    peaks, _ = label_runs(highest > usual)
+    in_spike = np.isin(peaks, peaks[highest > _SPIKE * usual])
+    return float(highest[~in_spike].max(initial=usual * in_spike.any()))
 
 
 def _curves(ax: Axes, grid: Array, curves: Array, along: Predictor) -> None:
@@ -60,9 +80,12 @@ def plot_quantiles(
     label, unit : str, optional
         The names of the predictor, by default that of `x`, and of the quantity.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Examples
     --------
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.plotting import plot_quantiles
     >>> data = make_distributions(10)
     >>> ax = plot_quantiles(data.space, data.y, data.X)
     """
@@ -80,6 +103,7 @@ def plot_densities(
     label: str | None = None,
     unit: str = "value",
     smoothing: float | None = None,
+    max_density: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Densities, coloured by a predictor.
@@ -91,16 +115,27 @@ def plot_densities(
     smoothing : float, optional
         The standard deviation of a Gaussian blur, which hides the steps between quantiles. By
         default it is 1% of the range; 0 turns it off.
+    max_density : float, optional
+        The top of the scale. By default it is the highest density, but a narrow spike, such as
+        that of infant deaths, is cut off so that the rest can be seen.
 
     Examples
     --------
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.plotting import plot_densities
     >>> data = make_distributions(10)
     >>> ax = plot_densities(data.space, data.y, data.X)
     """
     points = _quantiles(space, y)
     along, ax = Predictor(x, len(points), label), axes(ax)
-    _curves(ax, *_densities(space, points, smoothing), along)
-    ax.set_ylim(bottom=0)
+    grid, densities = _densities(space, points, smoothing)
+    _curves(ax, grid, densities, along)
+    top = _top(densities, max_density)
+    if top < densities.max():
+        ax.set_ylim(0, top if max_density else 1.15 * top)
+        footnote(ax, f"Cut off at the top; the highest peak is {densities.max():.2g}.")
+    else:
+        ax.set_ylim(0, max_density)
     return finish(ax, plain(unit), "density")
 
 
@@ -112,27 +147,33 @@ def plot_density_map(
     label: str | None = None,
     unit: str = "value",
     smoothing: float | None = None,
+    max_density: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Densities as a heat map, with the predictor across and the quantity upwards.
 
+    Densities at the same value of the predictor are averaged.
+
     Parameters
     ----------
-    space, y, x, label, unit, smoothing, ax
+    space, y, x, label, unit, smoothing, max_density, ax
         As in :func:`plot_densities`.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.plotting import plot_density_map
     >>> data, x = make_distributions(10), np.linspace(-1, 1, 20)
     >>> ax = plot_density_map(data.space, data.truth(x), x)
     """
     points = _quantiles(space, y)
     along, ax = Predictor(x, len(points), label), axes(ax)
-    order = np.argsort(along.values)
-    grid, densities = _densities(space, points[order], smoothing)
-    mesh = ax.pcolormesh(
-        along.values[order], grid, densities.T, cmap="magma", vmin=0, rasterized=True
-    )
-    ax.figure.colorbar(mesh, ax=ax, label="density", shrink=0.85)
+    grid, densities = _densities(space, points, smoothing)
+    places, densities = along.averaged(densities)
+    top, edges = _top(densities, max_density), (cell_edges(places), cell_edges(grid))
+    mesh = ax.pcolormesh(*edges, densities.T, cmap="magma", vmin=0, vmax=top, rasterized=True)
+    beyond = "max" if top < densities.max() else "neither"
+    ax.figure.colorbar(mesh, ax=ax, label="density", shrink=0.85, extend=beyond)
     along.format(ax.xaxis)
     return finish(ax, along.label, plain(unit))

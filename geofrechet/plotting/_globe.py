@@ -14,7 +14,7 @@ from ..spaces._sphere import SphereGeometry
 from ._axes import DATA, FIT, Predictor, axes
 
 
-class _Globe:
+class Globe:
     """A globe with north up. An axes keeps its first view, so that plots can be laid over it."""
 
     def __init__(self, ax: Axes | None, center: Any, points: Array) -> None:
@@ -68,8 +68,8 @@ class _Globe:
         self.ax.scatter(x, y, size, colors, alpha=alpha, linewidths=0, zorder=3)
 
 
-def _directions(points: Any, name: str) -> Array:
-    return SphereGeometry(Hypersphere(2)).check(points, name)
+def _directions(points: Any, name: str, like: Any = None) -> Array:
+    return SphereGeometry(Hypersphere(2)).labelled_by(like).check(points, name)
 
 
 def plot_globe(
@@ -97,18 +97,22 @@ def plot_globe(
         The latitude and longitude that face the viewer; by default the middle of the data. An axes
         that already holds a globe keeps its view.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
     **style
         For the curve, such as ``color`` and ``linestyle``.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet.datasets import make_sphere_spiral
+    >>> from geofrechet.plotting import plot_globe
     >>> data = make_sphere_spiral(50)
     >>> ax = plot_globe(data.y, curve=data.truth(np.linspace(0, 1, 50)), x=data.X)
     """
-    given = {n: _directions(p, n) for n, p in (("y", y), ("curve", curve)) if p is not None}
+    given = {n: _directions(p, n, y) for n, p in (("y", y), ("curve", curve)) if p is not None}
     if not given:
         raise ValueError("Give y, curve or both.")
-    globe = _Globe(ax, center, np.vstack(list(given.values())))
+    globe = Globe(ax, center, np.vstack(list(given.values())))
     if y is not None:
         along = None if x is None else Predictor(x, len(given["y"]), label)
         globe.dots(given["y"], DATA if along is None else along.colors(), 22)
@@ -141,12 +145,16 @@ def plot_balls(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet import Balls
+    >>> from geofrechet.plotting import plot_balls
+    >>> from geofrechet.spaces import Hypersphere
     >>> ax = plot_balls(Balls(space=Hypersphere(2), center=np.eye(3), radius=np.full(3, 0.2)))
     """
     if not isinstance(balls.space, Hypersphere):
         raise TypeError(f"plot_balls draws balls on Hypersphere(2), not on {balls.space!r}.")
     centers = _directions(balls.center, "balls.center")
-    globe, turns = _Globe(ax, center, centers), np.linspace(0, 2 * np.pi, 121)[:, None]
+    globe, turns = Globe(ax, center, centers), np.linspace(0, 2 * np.pi, 121)[:, None]
     for point, radius in zip(centers, np.minimum(balls.radius, np.pi)):
         first = sphere.some_tangent(point)
         edge = sphere.exp(

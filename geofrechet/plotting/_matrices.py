@@ -9,46 +9,94 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 
+from .._frames import as_pandas
 from .._types import Array
-from .._validation import as_floats, require_finite
+from .._validation import as_floats, require_finite, require_same_length
+from ..spaces._labels import Labels, are_positions
+from ..spaces._tables import Layout
 from ._axes import DATA, Predictor, axes, finish, names_of, panels, plain
+from ._heat_map import HeatMap
+from ._text import LEADING, SMALLEST, extent, fitting_size, shortened, widest, wrapped
+
+_OUTSIDE = 1.07  # where the names of nodes begin, in radii
 
 
-def _square(values: Any, name: str, ndim: int) -> Array:
-    array = as_floats(values, name)
-    if array.ndim != ndim or array.shape[-1] != array.shape[-2]:
+def _square(
+    values: Any, name: str, ndim: int, like: Labels | None = None
+) -> tuple[Array, Labels | None]:
+    """One matrix or a stack, in the order of the labels `like` or its own, and those labels."""
+    stack = [values] if ndim == 2 else values
+    shape = as_floats(Layout((0, 0), symmetric=True).aligned(stack, None, name), name).shape
+    if len(shape) != 3 or shape[1] != shape[2]:
         form = "one square matrix" if ndim == 2 else "a stack of square matrices"
-        raise ValueError(f"{name} must be {form}, but has shape {array.shape}.")
+        raise ValueError(f"{name} must be {form}, but has shape {shape[3 - ndim :]}.")
+    layout = Layout(shape[1:], symmetric=True)
+    labels = like or layout.labels_of(stack, name)
+    array = as_floats(layout.aligned(stack, labels, name), name).reshape(shape[3 - ndim :])
     require_finite(array, name)
-    return array
+    return array, labels
+
+
+def _chosen(given: Any, own: Labels | None) -> Any:
+    return own.names if given is None and own and not are_positions(own.names) else given
+
+
+def _positions(pair: Any, labels: Any, size: int, name: str) -> list[int]:
+    """Whole numbers are positions, and anything else is a label."""
+    known = [] if labels is None else list(as_pandas(labels))
+    found = [
+        known.index(key) if key in known and not isinstance(key, int | np.integer) else key
+        for key in pair
+    ]
+    if len(found) != 2 or any(key not in range(-size, size) for key in found):
+        raise ValueError(f"{name}: {pair!r} is not a pair of labels, or of positions below {size}.")
+    return found
 
 
 def plot_matrix(
-    matrix: Any, *, labels: Sequence[Any] | None = None, unit: str = "", ax: Axes | None = None
+    matrix: Any,
+    *,
+    labels: Sequence[Any] | None = None,
+    unit: str = "",
+    marked: Any = None,
+    blocks: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """A matrix as a heat map, with white at 0.
 
     Parameters
     ----------
-    matrix : array_like of shape (k, k)
+    matrix : array_like of shape (k, k), or DataFrame
+        The entries.
     labels : sequence of k names, optional
-    unit : str
+        By default those of `matrix`, or else numbers.
+    unit : str, default=""
         The name of the colour scale.
+    marked : array_like of bool, of shape (k, k), optional
+        The entries that get a dot, such as ``effect.pvalues < 0.05``. A symmetric pattern is
+        marked above the diagonal only.
+    blocks : sequence of k names, dict or Series, optional
+        The block of each row, such as a region's network; a dict or Series goes by label. Rows and
+        columns are gathered by block, with lines between the blocks.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    See Also
+    --------
+    plot_contrast : A matrix of effects, with the significant ones marked.
 
     Examples
     --------
-    >>> ax = plot_matrix(load_connectomes().y[0], unit="correlation")
+    >>> from geofrechet import datasets, plotting
+    >>> ax = plotting.plot_matrix(datasets.load_connectomes().y[0], unit="correlation")
     """
-    values = _square(matrix, "matrix", 2)
-    ax, top = axes(ax, (5.4, 4.4)), np.abs(values).max() or 1
-    image = ax.imshow(values, cmap="RdBu_r", vmin=-top, vmax=top)
-    ax.figure.colorbar(image, ax=ax, label=plain(unit), shrink=0.85)
-    if labels is not None or len(values) <= 12:
-        names = names_of(labels, len(values))
-        ax.set_xticks(range(len(names)), names, rotation=90 * (max(map(len, names)) > 3))
-        ax.set_yticks(range(len(names)), names)
-    return ax
+    values, own = _square(matrix, "matrix", 2)
+    if marked is not None:
+        marked = _square(marked, "marked", 2, own)[0]
+        if marked.shape != values.shape or not np.isin(marked, (0, 1)).all():
+            raise ValueError(f"marked must hold True or False, in the shape {values.shape}.")
+    shown = HeatMap.square(values, marked, _chosen(labels, own), blocks)
+    return shown.draw(axes(ax, shown.size()), plain(unit))
 
 
 def plot_matrix_entries(
@@ -57,7 +105,7 @@ def plot_matrix_entries(
     *,
     fits: Any = None,
     x_fit: Any = None,
-    entries: Sequence[tuple[int, int]] | None = None,
+    entries: Sequence[tuple[Any, Any]] | None = None,
     labels: Sequence[Any] | None = None,
     label: str | None = None,
     ax: Axes | None = None,
@@ -71,9 +119,10 @@ def plot_matrix_entries(
     fits : array_like of shape (m, k, k), or a dict of them by name, optional
     x_fit : array_like of shape (m,), optional
         Where the fits are; by default at `x`.
-    entries : sequence of (int, int), optional
+    entries : sequence of pairs of positions or labels, optional
         At most 36. By default those on and above the diagonal that vary.
     labels : sequence of k names, optional
+        By default those of `y`, or else numbers.
     label : str, optional
         The name of the predictor.
     ax : Axes, optional
@@ -81,25 +130,30 @@ def plot_matrix_entries(
 
     Examples
     --------
+    >>> from geofrechet.datasets import make_correlations
+    >>> from geofrechet.plotting import plot_matrix_entries
     >>> data = make_correlations(30)
     >>> ax = plot_matrix_entries(data.y, data.X, fits=data.truth(data.X))
     """
-    points = _square(y, "y", 3)
+    points, own = _square(y, "y", 3)
+    labels = _chosen(labels, own)
     along, names = Predictor(x, len(points), label), names_of(labels, points.shape[1])
     named = fits if isinstance(fits, Mapping) else {} if fits is None else {"fit": fits}
-    curves = [_square(fit, "fits", 3) for fit in named.values()]
+    curves = [_square(fit, "fits", 3, own)[0] for fit in named.values()]
     if entries is None:
         entries = list(
             zip(*np.nonzero(np.triu(np.ptp(points, axis=0) > 1e-12 * np.abs(points).max())))
         )
     ax, grid = panels(ax, len(entries), "entries")
-    for panel, (i, j) in zip(grid, entries):
+    for panel, entry in zip(grid, entries):
+        i, j = _positions(entry, labels, len(names), "entries")
         panel.scatter(along.values, points[:, i, j], 8, "0.55", alpha=0.6, linewidths=0)
         for curve, dashes in zip(curves, itertools.cycle(["-", "--", "-.", ":"])):
-            at = Predictor(x if x_fit is None else x_fit, len(curve), name="x_fit").values
+            at = along.values if x_fit is None else along.places_of(x_fit, len(curve), "x_fit")
+            require_same_length(x_fit=len(at), fits=len(curve))
             panel.plot(np.sort(at), curve[np.argsort(at), i, j], dashes, linewidth=1.8)
         along.format(panel.xaxis)
-        finish(panel, along.label).set_title(f"{names[i]}, {names[j]}", size="medium")
+        finish(panel, along.label).set_title(wrapped(f"{names[i]}, {names[j]}", 32), size="medium")
     if len(curves) > 1:
         grid[0].legend(grid[0].lines, list(map(plain, named)), fontsize="small")
     return ax
@@ -109,7 +163,7 @@ def plot_ellipses(
     y: Any,
     x: Any,
     *,
-    channels: tuple[int, int] = (0, 1),
+    channels: tuple[Any, Any] = (0, 1),
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -120,26 +174,35 @@ def plot_ellipses(
     y : array_like of shape (m, k, k), or a dict of them by name
         Each entry of a dict gets a row.
     x : array_like of shape (m,)
-    channels : (int, int)
+    channels : pair of positions or labels, default=(0, 1)
         The two channels whose covariance is drawn.
     label : str, optional
         The name of the predictor.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet.datasets import make_spd_curve
+    >>> from geofrechet.plotting import plot_ellipses
     >>> x = np.linspace(0, 1, 9)
     >>> ax = plot_ellipses(make_spd_curve().truth(x), x)
     """
     named = y if isinstance(y, Mapping) else {"": y}
-    pair = np.ix_(channels, channels)
-    blocks = np.array([_square(rows, "y", 3)[:, pair[0], pair[1]] for rows in named.values()])
+    first, own = _square(next(iter(named.values()), []), "y", 3)
+    pair = _positions(channels, _chosen(None, own), first.shape[1], "channels")
+    blocks = np.array(
+        [_square(rows, "y", 3, own)[0][:, pair][..., pair] for rows in named.values()]
+    )
     along = Predictor(x, blocks.shape[1], label)
     values, vectors = np.linalg.eigh(blocks)
-    room = np.ptp(along.values) / max(len(np.unique(along.values)) - 1, 1) or 1.0
+    room = np.ptp(along.complete()) / max(len(np.unique(along.values)) - 1, 1) or 1.0
     lengths = 0.95 * room * np.sqrt(np.maximum(values, 0) / values.max())
     angles = np.degrees(np.arctan2(vectors[..., 1, 1], vectors[..., 0, 1]))
-    ax = axes(ax, (7.5, 0.9 + 0.8 * len(named)))
+    # A row is as high as an ellipse may be wide.
+    pitch = np.clip(7 * room / (np.ptp(along.values) + 1.4 * room), 0.8, 3)
+    ax = axes(ax, (7.5, 0.9 + pitch * len(named)))
     for row in range(len(named)):
         places = np.column_stack([along.values, np.full(len(along.values), row)])
         shapes = EllipseCollection(
@@ -173,32 +236,62 @@ def plot_network(
     laplacian : array_like of shape (k, k)
         A graph Laplacian, or an adjacency matrix.
     labels : sequence of k names, optional
+        By default those of `laplacian`, or else numbers.
     unit : str
         The name of the colour scale.
     max_weight : float, optional
         The top of that scale; give several plots the same one.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Examples
     --------
+    >>> from geofrechet.plotting import plot_network
     >>> ax = plot_network([[1, -1, 0], [-1, 3, -2], [0, -2, 2]], labels=["a", "b", "c"])
     """
-    weights = np.triu(np.abs(_square(laplacian, "laplacian", 2)), 1)
-    ax, top = axes(ax, (5.6, 4.6)), max_weight or weights.max() or 1
+    matrix, own = _square(laplacian, "laplacian", 2)
+    weights, names = np.triu(np.abs(matrix), 1), names_of(_chosen(labels, own), len(matrix))
+    names = list(map(shortened, names))
+    margins = 2 * widest(names, 8.5 if len(names) <= 60 else 6) / 72
+    side = float(np.clip(max(3.4, len(names) / 21) + 1.15 * margins, 4.6, 11))
+    ax, top = axes(ax, (side + 1, side)), max_weight or weights.max() or 1
+    crowding = max(len(names) / 20, 1)
     turns = 2 * np.pi * np.arange(len(weights)) / len(weights)
     nodes = np.column_stack([np.sin(turns), np.cos(turns)])
     weights[weights < top / 100] = 0
     pairs = np.argwhere(weights)[np.argsort(weights[weights > 0])]
     heft = weights[pairs[:, 0], pairs[:, 1]]
-    edges = LineCollection(list(nodes[pairs]), array=heft, linewidths=0.4 + 3.5 * heft / top)
+    edges = LineCollection(
+        list(nodes[pairs]), array=heft, linewidths=(0.4 + 3.5 * heft / top) / crowding**0.7
+    )
     edges.set(
         cmap=LinearSegmentedColormap.from_list("", ["#dde6f2", DATA, "#0b1f44"]), clim=(0, top)
     )
     ax.add_collection(edges)
-    ax.scatter(nodes[:, 0], nodes[:, 1], 60, "white", edgecolors="0.2", zorder=3)
-    for name, (across, up) in zip(names_of(labels, len(nodes)), nodes):
-        ax.text(1.2 * across, 1.15 * up, name, ha="center", va="center", size="small")
-    ax.figure.colorbar(edges, ax=ax, label=plain(unit), shrink=0.7)
-    ax.set(xlim=(-1.35, 1.35), ylim=(-1.25, 1.25), aspect="equal")
+    ax.scatter(nodes[:, 0], nodes[:, 1], 60 / crowding, "white", edgecolors="0.2", zorder=3)
+    ax.figure.colorbar(edges, ax=ax, label=plain(unit), shrink=0.6, aspect=28)
+    reach = _name_nodes(ax, names, turns)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_axis_off()
     return ax
+
+
+def _name_nodes(ax: Axes, names: list[str], turns: Array) -> float:
+    """Write names outside the unit circle, as spokes unless they are few. Returns their reach."""
+    half = extent(ax).min() / 2
+    for size in np.linspace(max(0.85 * fitting_size(np.inf), SMALLEST), SMALLEST, 8):
+        radius = max((half - widest(names, size)) / _OUTSIDE, half / 3)
+        stride = int(np.ceil(LEADING * size * len(names) / (2 * np.pi * radius)))
+        if stride == 1 and radius > half / 2.5:
+            break
+    is_level = len(names) <= 8 or widest(names, size) < 2 * size < 5 * radius / len(names)
+    for k in range(0, len(names) - stride + 1, stride):
+        across, up = np.round([np.sin(turns[k]), np.cos(turns[k])], 9)
+        style: dict[str, Any] = {"ha": "left" if across >= 0 else "right", "va": "center"}
+        if not is_level:
+            angle = 90 - np.degrees(turns[k]) + 180 * (across < 0)
+            style |= {"rotation": angle, "rotation_mode": "anchor"}
+        elif across == 0:
+            style = {"ha": "center", "va": "bottom" if up > 0 else "top"}
+        ax.text(_OUTSIDE * across, _OUTSIDE * up, names[k], size=size, **style)
+    return float(max(half / radius, 1.2))

@@ -1,0 +1,156 @@
+"""Residuals, leverage and influence."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from .._estimators.influence import Influence, influence_of
+from .._predictors.tables import as_table
+from .._scores import prediction_errors
+from .._types import Array
+from ._axes import BESIDE, DATA, FIT, Predictor, finish, panels, plain
+from ._text import shortened, widest
+
+_AREA = 12.0  # of a dot of average leverage, in square points
+_RINGS = "os^"
+_RING: dict[str, Any] = {"color": FIT, "markerfacecolor": "none", "markersize": 9, "linestyle": ""}
+
+
+def _areas(leverages: Array, mean: float) -> Array:
+    return np.asarray(_AREA * np.clip(leverages / mean, 0.25, 12))
+
+
+def _most_influential(found: Influence) -> Array:
+    """Up to three rows whose Cook's distance passes the usual 4 / n."""
+    cooks = np.nan_to_num(found.cooks_distances)
+    rows = np.argsort(-cooks, kind="stable")[: len(_RINGS)]
+    return rows[cooks[rows] > 4 / np.count_nonzero(found.sample_weight)]
+
+
+def _dots(ax: Axes, places: Array, distances: Array, found: Influence | None) -> None:
+    areas = _AREA if found is None else _areas(found.leverages, found.leverages.mean())
+    ax.scatter(
+        places, distances, areas, DATA, alpha=0.6 if len(places) < 500 else 0.35, linewidths=0
+    )
+    for row, marker in zip([] if found is None else _most_influential(found), _RINGS):
+        ax.plot(places[row], distances[row], marker=marker, **_RING)
+
+
+def _against_leverage(ax: Axes, distances: Array, found: Influence) -> None:
+    weighted = distances * np.sqrt(found.sample_weight)
+    _dots(ax, found.leverages, weighted, found)
+    right, usual = 1.08 * found.leverages.max(), 4 / np.count_nonzero(found.sample_weight)
+    ax.set(xlim=(min(0, found.leverages.min()), right), ylim=(0, 1.1 * weighted.max() or 1))
+    if found.scale > 0:
+        grid = np.linspace(0, min(right, 1), 201)[1:]
+        for cooks, dashes in ((usual, ":"), (1.0, "-.")):
+            contour = (1 - grid) * np.sqrt(cooks / (found.scale * grid))
+            if contour.min() < ax.get_ylim()[1]:
+                label = f"Cook's distance {cooks:.2g}"
+                ax.plot(grid, contour, dashes, color="0.3", linewidth=1, label=label)
+    is_weighted = np.ptp(found.sample_weight) > 0
+    finish(ax, "leverage", "weighted " * bool(is_weighted) + "residual distance")
+
+
+def _key(ax: Axes, found: Influence, index: pd.Index, contours: list[Any]) -> None:
+    mean, handles, texts = found.leverages.mean(), [], []
+    highest = found.leverages.max()
+    for leverage in (mean, highest) if highest > 1.25 * mean else (mean,):
+        size = float(np.sqrt(_areas(leverage, mean)))
+        handles.append(Line2D([], [], color=DATA, marker="o", markersize=size, linestyle=""))
+        texts.append(f"leverage {leverage:.2g}")
+    for row, marker in zip(_most_influential(found), _RINGS):
+        name = index[row]
+        name = ", ".join(map(str, name)) if isinstance(name, tuple) else name
+        handles.append(Line2D([], [], marker=marker, **_RING))
+        name = f"row {name}" if pd.api.types.is_integer_dtype(index) else shortened(plain(name))
+        texts.append(f"{name}:\nCook's distance {found.cooks_distances[row]:.2g}")
+    texts += [line.get_label() for line in contours]
+    style: dict[str, Any] = BESIDE | {"labelspacing": 0.7, "fontsize": "x-small"}
+    ax.legend(handles + contours, texts, **style)
+
+
+def plot_residuals(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    columns: Any = None,
+    leverage: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    r"""The distance from each response to its prediction, against each predictor.
+
+    For the rows that the estimator was fitted on, a dot's area grows with its leverage :math:`h_i`,
+    the row's weight in its own fit. Up to three rows are ringed and named: those with the largest
+    Cook's distances above :math:`4 / n`,
+
+    .. math:: D_i = \frac{d_i^2}{p \, s^2} \frac{h_i}{(1 - h_i)^2}, \qquad p = \sum_i h_i, \quad
+        s^2 = \frac{\sum_i d_i^2}{n - p}.
+
+    This is the shift of the fits without the row for a global fit on a flat space where no
+    projection acts, and a guide elsewhere. The dashed line is the root mean square distance.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        One of ours, or a ``Pipeline`` or search that ends in one.
+    X : array_like of shape (n, p), or DataFrame
+        The predictors. Its index names the rows.
+    y : array_like of shape ``(n, *space.shape)``
+        The responses.
+    columns : list of names or positions, optional
+        By default all, which must be at most 36.
+    leverage : bool, default=False
+        Add a panel of the distances against leverage, with contours of Cook's distance.
+    ax : Axes, optional
+        The panels take its place; by default they are on a new figure.
+
+    References
+    ----------
+    Cook (1977). Detection of influential observation in linear regression. *Technometrics* 19(1).
+
+    Examples
+    --------
+    >>> import geofrechet as gf
+    >>> from geofrechet.plotting import plot_residuals
+    >>> data = gf.datasets.make_sphere_spiral(50)
+    >>> model = gf.FrechetRegression(data.space).fit(data.X, data.y)
+    >>> ax = plot_residuals(model, data.X, data.y, leverage=True)
+    """
+    squares, table = prediction_errors(estimator, X, y), pd.DataFrame(as_table(X))
+    distances, found = np.sqrt(squares), influence_of(estimator, X, y, squares)
+    if leverage and found is None:
+        raise ValueError(
+            "leverage=True needs a Fréchet regression, not a baseline or a wrapper, and the X and "
+            "y that it was fitted on, in the same order. Give those, or leave leverage out."
+        )
+    known = list(table)
+    given: list[Any] = (
+        known if columns is None else [columns] if np.isscalar(columns) else list(columns)
+    )
+    wanted = [known[c] if c not in known and c in range(len(known)) else c for c in given]
+    if not set(wanted) <= set(known):
+        raise ValueError(f"columns must be some of {known}; got {columns!r}.")
+    alongs = [
+        Predictor(table[name], len(table), name if isinstance(name, str) else f"x{name!r}")
+        for name in wanted
+    ]
+    levels = [shortened(level) for along in alongs for level in along.levels or []]
+    # Many levels need width, and their names stand on end.
+    size = (3.2, 2.5) if len(levels) <= 4 else (4.4, 2.7 + widest(levels, 8) / 72)
+    ax, grid = panels(ax, len(wanted) + bool(leverage), "columns", size, 1.4 * bool(found))
+    for panel, along in zip(grid, alongs):
+        panel.axhline(np.sqrt(squares.mean()), color="0.4", linewidth=0.8, linestyle="--")
+        _dots(panel, along.values + along.jitter(), distances, found)
+        along.format(panel.xaxis)
+        finish(panel, along.label, "residual distance").set_ylim(bottom=0)
+    if found is not None:
+        if leverage:
+            _against_leverage(grid[-1], distances, found)
+        corner = max(grid, key=lambda panel: tuple(panel.get_position().max))
+        _key(corner, found, table.index, grid[-1].get_legend_handles_labels()[0])
+    return ax

@@ -1,0 +1,120 @@
+"""Text that stays text, and names that never overprint."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import Formatter, Locator
+
+from .._types import Array
+
+SMALLEST = 5.0  # points; what journals accept
+_SAMPLED = 7.0  # points, for names of which only some can be shown
+LEADING = 1.15  # the room that a line takes, in font sizes
+_LONGEST = 64  # characters
+
+
+def plain(text: Any) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def shortened(name: str) -> str:
+    """A plain name on one line. A long one loses its middle, as names differ at the ends."""
+    text, half = " ".join(name.replace(r"\$", "$").splitlines()), _LONGEST // 2
+    return plain(text if len(text) <= _LONGEST else f"{text[:half]}…{text[1 - half :]}")
+
+
+def wrapped(text: str, width: int) -> str:
+    """Plain text on several lines."""
+    return plain(textwrap.fill(text.replace(r"\$", "$"), width))
+
+
+def widest(names: Sequence[str], size: float) -> float:
+    """In points."""
+    font, measure = FontProperties(size=size), text_to_path.get_text_width_height_descent
+    return max((measure(name, font, False)[0] for name in names if name), default=0.0)
+
+
+def extent(ax: Axes) -> Array:
+    """The width and height in points."""
+    box = ax.get_position().transformed(ax.figure.transSubfigure)
+    return np.asarray(np.array([box.width, box.height]) * 72 / ax.figure.dpi)
+
+
+def fitting_size(room: float) -> float:
+    """The size of the font for lines that are `room` points apart."""
+    usual = FontProperties(size=plt.rcParams["ytick.labelsize"]).get_size_in_points()
+    return float(min(max(room / LEADING, SMALLEST), usual))
+
+
+class _WhereThereIsRoom(Locator):
+    """Decides when the figure is drawn, since layout, resizing and zooming all change the room."""
+
+    def __init__(self, places: Array, room: float) -> None:
+        self.places, self.room = places, room
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        gap = self.room * (high - low) / extent(axis.axes)[int(axis.axis_name == "y")]
+        kept: list[float] = []
+        for place in self.places[(self.places >= low) & (self.places <= high)]:
+            if not kept or place - kept[-1] >= gap:
+                kept.append(place)
+        return kept
+
+
+class _Names(Formatter):
+    def __init__(self, places: Array, names: Sequence[str]) -> None:
+        self.names = dict(zip(places.tolist(), names))
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.names.get(x, "")
+
+
+def name_ticks(axis: Any, names: Sequence[str], places: Any = None, span: int = 0) -> None:
+    """Name increasing places on an axis of length `span`; by default 0, 1, and so on.
+
+    Where room is short the names turn, then shrink, and at last some are left out.
+    """
+    names = list(map(shortened, names))
+    places = np.arange(len(names)) if places is None else np.asarray(places)
+    is_across, gaps = axis.axis_name == "x", np.diff(places)
+    step = gaps.min() / (span or len(names)) if len(gaps) else 1
+    # Layout has yet to take the margins from the axes.
+    room = 0.8 * step * extent(axis.axes)[int(not is_across)]
+    size = fitting_size(np.inf)
+    needed = widest(names, size) + size / 2
+    if not is_across or needed > room:
+        all_fit = room >= 0.75 * SMALLEST
+        size = fitting_size(room) if all_fit else min(size, _SAMPLED)
+        needed = size * (1.05 if all_fit else 1.4)
+        axis.set_tick_params(labelsize=size, labelrotation=90 * is_across)
+        if size < _SAMPLED:
+            axis.set_tick_params(length=1.5, width=0.4, pad=1.5)
+    axis.set_major_locator(_WhereThereIsRoom(places, needed))
+    axis.set_major_formatter(_Names(places, names))
+
+
+def footnote(ax: Axes, *lines: str) -> None:
+    """Small print under the axis' name."""
+    if not any(lines):
+        return
+    ax.annotate(
+        "\n".join(line for line in lines if line),
+        (0.5, 0),
+        (0, -5),
+        xycoords=("axes fraction", ax.xaxis.label),
+        textcoords="offset points",
+        annotation_clip=False,
+        ha="center",
+        va="top",
+        size="small",
+        color="0.35",
+    )
