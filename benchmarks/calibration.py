@@ -1,158 +1,102 @@
-"""The size, power and coverage of each method of inference, with Monte Carlo errors."""
+"""The size, power and coverage of each method of inference, with Monte Carlo errors, as CSV."""
 
 import argparse
-import itertools
+import re
+import sys
+import warnings
+import zlib
 from functools import partial
+from itertools import product
 
+import calibration_cases as cases
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.stats import norm
 
 import geofrechet as gf
 
-SPACES = {
-    "distributions": gf.spaces.Wasserstein1D(20),
-    "sphere": gf.spaces.Hypersphere(2),
-    "correlations": gf.spaces.CorrelationMatrices(4),
-    "log-Euclidean": gf.spaces.spd_matrices(3),
-}
-SCORES, X_NEW = norm.ppf(SPACES["distributions"].levels), np.array([[0.5, 0.5]])
-# With these counts 0.05 and 0.95 are whole ranks, so that no level is lost to rounding.
-TESTS, REGIONS = 39, 99
-WEAK = 0.3
+MAIN, OTHERS = "distributions", ("sphere", "correlations", "compositions", "distance")
+NOISES = ("AR(1) 0", "AR(1) 0.6", "AR(1) 0.8", "AR(1) 0.9", "MA(1) 0.8", "AR(1) 0.8 plus white")
+NOMINAL = {"size": 0.05, "coverage": 0.95, "90%": 0.9}
 
 
-def expected(name, signal):
-    """The regression function, in the coordinates that are averaged."""
-    t = signal[:, None]
-    if name == "distributions":
-        return t + (2 + 0.5 * t) * SCORES
-    if name == "sphere":
-        return np.hstack([np.cos(0.4 * t), np.sin(0.4 * t), 0 * t])
-    if name == "correlations":
-        return np.eye(4) + (0.2 + 0.18 * t[:, :, None]) * (1 - np.eye(4))
-    return t[:, :, None] * np.diag([0.5, 0, -0.5])
-
-
-def to_points(name, coordinates):
-    if name != "log-Euclidean":
-        return coordinates
-    values, vectors = np.linalg.eigh(coordinates)
-    return (vectors * np.exp(values)[:, None]) @ vectors.transpose(0, 2, 1)
-
-
-def responses(name, signal, spread, rng):
-    mean, n, spread = expected(name, signal), len(signal), spread[:, None]
-    if name == "distributions":
-        return mean + spread * (
-            0.5 * rng.normal(size=(n, 1)) + rng.uniform(-0.8, 0.8, (n, 1)) * SCORES
+def grid():
+    """The name of each case, its space, and its run. Other spaces get the hardest cases."""
+    hardest = [(name, 8, True) for name in OTHERS] + [("connectomes", k, False) for k in (8, 20)]
+    for name, count, weighted in [*product([MAIN], (8, 20, 50), (False, True)), *hardest]:
+        case = f"{count} clusters" + ", weighted" * weighted
+        yield case, name, partial(cases.clusters, name, count, weighted)
+    hardest = [(name, 100, NOISES[-1]) for name in (*OTHERS[:3], "Euclidean distance")]
+    for name, size, kind in [*product([MAIN], (100, 300), NOISES), *hardest]:
+        yield f"series of {size}, {kind}", name, partial(cases.series, name, size, kind)
+    hardest = [(name, 30, "unequal") for name in (*OTHERS, "log-Euclidean")]
+    for name, size, kind in [
+        *product([MAIN], (30, 100), ("equal", "unequal", "weighted")),
+        *hardest,
+    ]:
+        yield f"{size} rows, {kind}", name, partial(cases.independent, name, size, kind)
+    for name, kind in [(MAIN, "equal"), (MAIN, "unequal"), *product(OTHERS, ["equal"])]:
+        yield f"refits of 30 rows, {kind}", name, partial(cases.refits, name, 30, kind)
+    yield "groups in 20 clusters", MAIN, partial(cases.groups, MAIN, 20)
+    for width, size in product((1, 20, 435), (40, 200)):
+        case = f"asymptotic, {size} rows, {width} coordinates"
+        yield case, "vectors", partial(cases.asymptotic, width, size)
+    for kind in ("group of 10", "networks", "lognormal"):
+        yield (
+            f"skewed, {kind}",
+            "networks" if kind == "networks" else MAIN,
+            partial(cases.skewed, kind),
         )
-    if name == "sphere":
-        sphere = SPACES[name]
-        return sphere.metric.exp(
-            sphere.to_tangent(0.2 * spread * rng.normal(size=(n, 3)), mean), mean
-        )
-    if name == "correlations":
-        own = SPACES[name].from_series(rng.normal(size=(n, 6, 4))) - np.eye(4)
-        return mean + 0.35 * spread[:, :, None] * own
-    shocks = 0.15 * spread[:, :, None] * rng.normal(size=(n, 3, 3))
-    return to_points(name, mean + shocks + shocks.transpose(0, 2, 1))
+    for shape in ("sine", "bump"):
+        yield f"debiased, {shape}", MAIN, partial(cases.curves, shape)
+    for name, kind in [
+        *product([MAIN], ("plain", "clusters")),
+        *product((MAIN, *OTHERS[:3]), ["adaptive"]),
+    ]:
+        yield f"conformal, {kind}", name, partial(cases.conformal, name, kind)
+    for count, name in product((0, 20), (MAIN, "compositions", "affine-invariant")):
+        rows = f"{count} clusters" if count else "100 rows"
+        yield f"contrast, {rows}", name, partial(cases.contrasts, name, count)
+    for count in (0, 20):
+        rows = f"{count} clusters" if count else "100 rows"
+        yield f"edges, {rows}", "connectomes", partial(cases.edges, count)
 
 
-def predictors(n, unequal, rng):
-    """Two predictors with correlation 0.7. Unequal noise grows fourfold along the first."""
-    first = rng.uniform(-1, 1, n)
-    X = np.column_stack([first, 0.7 * first + 0.7 * rng.uniform(-1, 1, n)])
-    return X, 1 + 0.6 * unequal * first
-
-
-def rejections(name, X, spread, effect, rng, prefix):
-    space, n = SPACES[name], len(X)
-    model, options = gf.FrechetRegression(space), {"n_resamples": TESTS, "random_state": rng}
-    alone = responses(name, effect * X[:, 0], spread, rng)
-    beside = responses(name, (1 - 1.4 * effect) * X[:, 0] + effect * X[:, 1], spread, rng)
-    halves = np.arange(n) >= n / 2
-    shifted = responses(name, effect * halves, spread, rng)
-    test = partial(gf.permutation_test, model, X)
-    tests = {
-        "model": partial(test, alone),
-        "model, studentized": partial(test, alone, studentize=True),
-        "term": partial(test, beside, terms=1),
-        "term, studentized": partial(test, beside, terms=1, studentize=True),
-        "ANOVA": partial(gf.frechet_anova, space, shifted, halves),
-        "change point": partial(gf.change_point_test, space, shifted),
-    }
-    return {
-        key: call(**options).pvalue <= 0.05 for key, call in tests.items() if key.startswith(prefix)
-    }
-
-
-def holds(band, truth):
-    return bool(((band.lower[0] <= truth + 1e-12) & (truth - 1e-12 <= band.upper[0])).all())
-
-
-def coverage(name, X, spread, unequal, rng):
-    model, options = (
-        gf.FrechetRegression(SPACES[name]),
-        {"n_resamples": REGIONS, "random_state": rng},
-    )
-    y, truth = responses(name, X[:, 0], spread, rng), expected(name, X_NEW[:, 0])
-    covered = {}
-    if name != "sphere":
-        slope = np.diff(expected(name, np.array([0.0, 1.0])), axis=0)[0]
-        covered["slope band"] = holds(gf.coefficient_bands(model, X, y, **options), slope)
-        covered["fit band"] = holds(gf.confidence_band(model, X, y, X_NEW, **options), truth[0])
-    ball = gf.confidence_region(model, X, y, X_NEW, **options)
-    covered["confidence ball"] = ball.contains(to_points(name, truth))[0]
-    X_next, spread_next = predictors(20, unequal, rng)
-    balls = gf.ConformalFrechetRegression(model, random_state=rng).fit(X, y).predict_region(X_next)
-    covered["conformal ball"] = balls.contains(
-        responses(name, X_next[:, 0], spread_next, rng)
-    ).mean()
-    return covered
-
-
-def one_run(measure, name, n, unequal, seed, prefix):
-    rng = np.random.default_rng([seed, n, unequal, list(SPACES).index(name)])
-    X, spread = predictors(n, unequal, rng)
-    if measure == "coverage":
-        return coverage(name, X, spread, unequal, rng)
-    return rejections(name, X, spread, WEAK * (measure == "power"), rng, prefix)
+def one_run(run, seed, n_resamples):
+    rng = np.random.default_rng(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gf.DegenerateDesignWarning)
+        return run(rng, {"n_resamples": n_resamples, "random_state": rng})
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--measures", nargs="+", default=["size", "coverage", "power"])
-    parser.add_argument("--spaces", nargs="+", default=list(SPACES))
-    parser.add_argument("--sizes", nargs="+", type=int, default=[30, 100])
-    parser.add_argument("--noises", nargs="+", default=["equal", "unequal"])
-    parser.add_argument("--runs", type=int, default=1000, help="a fifth of them measure power")
-    parser.add_argument("--tests", default="", help="only the tests whose names start so")
+    parser.add_argument("--cases", default="", help='a regular expression for "case; space"')
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--resamples", type=int, default=199)
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    for measure in arguments.measures:
-        runs = max(arguments.runs // 5, 2) if measure == "power" else arguments.runs
-        columns = None
-        for name, n, noise in itertools.product(
-            arguments.spaces, arguments.sizes, arguments.noises
-        ):
-            calls = (
-                delayed(one_run)(measure, name, n, noise == "unequal", k, arguments.tests)
-                for k in range(runs)
+    print("case,space,measure,nominal,rate,error,runs")
+    for case, name, run in grid():
+        if not re.search(arguments.cases, key := f"{case}; {name}"):
+            continue
+        seeds = ([zlib.crc32(key.encode()), k] for k in range(arguments.runs))
+        calls = (delayed(one_run)(run, seed, arguments.resamples) for seed in seeds)
+        hits = pd.DataFrame(Parallel(arguments.jobs)(calls), dtype=float)
+        rows = [
+            (
+                case,
+                name,
+                measure,
+                NOMINAL.get(measure.split(":")[0]),
+                own.mean(),
+                own.sem(),
+                len(own),
             )
-            hits = pd.DataFrame(Parallel(arguments.jobs)(calls), dtype=float)
-            if columns is None:
-                columns = list(hits)
-                print(f"\n{measure}, {runs} runs, in % with its Monte Carlo error\n")
-                print(
-                    f"| space | n | noise | {' | '.join(columns)} |\n{'|---' * (3 + len(columns))}|"
-                )
-            cells = [
-                f"{100 * hits[c].mean():.1f} ± {100 * hits[c].sem():.1f}" if c in hits else "–"
-                for c in columns
-            ]
-            print(f"| {name} | {n} | {noise} | {' | '.join(cells)} |", flush=True)
+            for measure, own in hits.items()
+        ]
+        pd.DataFrame(rows).round(4).to_csv(sys.stdout, header=False, index=False)
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":

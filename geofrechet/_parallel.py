@@ -131,7 +131,9 @@ def _run_chunk(parcel: _Parcel, chunk: bytes) -> list[Any]:
     return [_run(parcel, task) for task in pickle.loads(chunk)]
 
 
-def seeded_batches(n_resamples: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+def seeded_batches(
+    n_resamples: int, rng: np.random.Generator, size: int = _BATCH
+) -> list[tuple[int, int]]:
     """A seed and a size for each batch of resamples."""
-    sizes = np.diff([*range(0, n_resamples, _BATCH), n_resamples])
+    sizes = np.diff([*range(0, n_resamples, size), n_resamples])
     return list(zip(rng.integers(2**63, size=len(sizes)).tolist(), sizes.tolist()))

@@ -13,7 +13,8 @@ from .noise import Noise, Residuals, Sums, apply_weights, effective_count, flat
 # small components that are picked from many are smooth or rough by chance.
 _OWN_MODEL = 0.1
 _NEGLIGIBLE = 1e-7  # of the largest component's size
-_BIAS_DRAWS, _BIAS_ROUNDS = 64, 2
+_BIAS_DRAWS, _BIAS_ROUNDS = 32, 2
+_RUN_IN = 50
 
 
 def stand_out(variances: Array) -> Array:
@@ -58,11 +59,11 @@ class Sieve:
             Pools(sizes[kept] ** 2, stand_out(sizes[kept] ** 2)),
         )
         self.partials = self.fitted = self.pools.fit(ar.autocovariances(components), len(left))
-        self._innovations = self._filtered(components, whiten=True)
+        self._innovations = self._filtered(components.T.copy(), whiten=True)
         # The first ones lack a past.
         order = int(self.fitted.any(axis=1).sum())
-        self._innovations[:order] = self._innovations[order : 2 * order]
-        self._innovations -= self._innovations.mean(axis=0)
+        self._innovations[:, :order] = self._innovations[:, order : 2 * order]
+        self._innovations -= self._innovations.mean(axis=1, keepdims=True)
         # Residuals look less dependent than noise, so find the model whose residuals look as these.
         rng = np.random.default_rng(0)
         for _ in range(_BIAS_ROUNDS):
@@ -74,20 +75,20 @@ class Sieve:
             self.partials = np.clip(corrected, -ar.LARGEST_PARTIAL, ar.LARGEST_PARTIAL)
 
     def _filtered(self, series: Array, whiten: bool) -> Array:
+        """In place, on `(components, ..., n)` series."""
         from scipy.signal import lfilter
 
-        result = np.empty_like(series)
         for pool, taps in enumerate(ar.filter_of(self.partials).T):
-            own, sides = self.pools.labels == pool, ((taps, [1]) if whiten else ([1], taps))
-            result[..., own] = lfilter(*sides, series[..., own], axis=0)
-        return result
+            own, taps = self.pools.labels == pool, np.trim_zeros(taps, "b")
+            series[own] = lfilter(*((taps, [1]) if whiten else ([1], taps)), series[own])
+        return series
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """`(n, count, components)`, after a run-in as long as the series."""
-        size = len(self._innovations)
-        signs = 2.0 * rng.integers(2, size=(count, 2 * size, 1)).swapaxes(0, 1) - 1
-        innovations = np.tile(self._innovations, (2, 1))[:, None] * signs
-        return self._filtered(innovations, whiten=False)[size:]
+        """`(n, count, components)`."""
+        size = self._innovations.shape[1]
+        innovations = self._innovations[:, None, np.arange(-_RUN_IN, size) % size]
+        signs = 2.0 * rng.integers(2, size=(count, _RUN_IN + size)) - 1
+        return self._filtered(innovations * signs, whiten=False)[..., _RUN_IN:].T.copy()
 
 
 class SerialNoise(Noise):

@@ -20,7 +20,7 @@ def asymptotic_pvalue(scores: Scores) -> float:
     from scipy.stats import f
 
     full, signs = scores.full_design, scores.vectors.signs
-    residuals = scores.roots * full.residuals(scores.held_out).plain(scores.vectors.values)
+    residuals = scores.roots * scores.full.plain(scores.vectors.values)
     residuals /= np.sqrt(np.maximum(1 - full.leverages(), 1 - FULL_LEVERAGE))[:, None]
     residuals /= (unit := np.abs(residuals).max() + np.sqrt(TINY))
     directions = scores.roots * scores.directions

@@ -225,7 +225,7 @@ def _noise_model(features: Array, distances: Array, rng: np.random.Generator) ->
     """Its leaves are large, since each distance tells little of the typical one."""
     leaf, seed = int(np.ceil(len(features) ** 0.6)), int(rng.integers(2**32))
     forest = ForestFrechetRegression(
-        Wasserstein1D(1), n_estimators=50, min_samples_leaf=leaf, random_state=seed
+        Wasserstein1D(1), n_estimators=30, min_samples_leaf=leaf, random_state=seed
     )
     return forest.fit(
         features, np.maximum(distances, _LEAST_SCALE * distances.mean()) + np.sqrt(TINY)

@@ -1,10 +1,12 @@
 """The bootstrap-t of weighted sums of the responses: by coordinate, or by length."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._blocks import row_blocks
 from .._dependence.noise import Noise, Sums
 from .._estimators.fit import WeightedFit
 from .._tally import Tally
@@ -29,17 +31,22 @@ class Intervals(NamedTuple):
     df: Array
 
 
+def _resamples(noise: Noise, scheme: int, rng: Any, count: int) -> Iterator[tuple[Array, Array]]:
+    for some in row_blocks(count, noise.variance.size, at_least=16):
+        yield noise.resample(scheme, rng, some.stop - some.start)
+
+
 @dataclass
 class _Largest:
     noise: Noise
     scheme: int
 
-    def __call__(self, rng: np.random.Generator, count: int, tally: Tally) -> Array:
-        errors, variances = self.noise.resample(self.scheme, rng, count)
+    def ratio(self, errors: Array, variances: Array) -> Array:
         np.maximum(variances, _LEAST_ERROR**2 * self.noise.variance + TINY, out=variances)
-        errors *= errors
-        errors /= variances
-        return np.asarray(np.sqrt(errors.max(axis=2)))
+        return np.asarray(np.sqrt((errors**2 / variances).max(axis=2)))
+
+    def __call__(self, rng: np.random.Generator, count: int, tally: Tally) -> Array:
+        return np.vstack([self.ratio(*r) for r in _resamples(self.noise, self.scheme, rng, count)])
 
 
 @dataclass
@@ -60,7 +67,7 @@ class Lengths:
         return np.asarray(self.total(errors**2) / np.maximum(self.total(variances), least))
 
     def __call__(self, rng: np.random.Generator, count: int, tally: Tally) -> Array:
-        return self.ratio(*self.noise.resample(self.scheme, rng, count))
+        return np.vstack([self.ratio(*r) for r in _resamples(self.noise, self.scheme, rng, count)])
 
 
 def note_limits(noise: Noise, fit: WeightedFit, tally: Tally) -> None:

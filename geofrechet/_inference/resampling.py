@@ -13,6 +13,7 @@ from .._validation import as_generator, check_integer
 
 Draw = Callable[[np.random.Generator, Tally], Any]
 Draws = Callable[[np.random.Generator, int, Tally], Array]  # that many at once
+_AT_ONCE = 100
 
 
 def _draw_batch(draw: Draws, batch: tuple[int, int]) -> tuple[Array, Tally]:
@@ -35,11 +36,15 @@ class Resampler:
         return int(self.rng.integers(2**63))
 
     def run(self, draw: Draw, label: str) -> Array:
-        return self.run_batches(functools.partial(_one_by_one, draw), label)
+        batches = seeded_batches(self.n_resamples, self.rng)
+        return self._run(functools.partial(_one_by_one, draw), batches, label)
 
     def run_batches(self, draw: Draws, label: str, seed: int | None = None) -> Array:
         """Runs that are given one `seed` get the same resamples."""
-        batches = seeded_batches(self.n_resamples, self.rng if seed is None else as_generator(seed))
+        rng = self.rng if seed is None else as_generator(seed)
+        return self._run(draw, seeded_batches(self.n_resamples, rng, _AT_ONCE), label)
+
+    def _run(self, draw: Draws, batches: list[tuple[int, int]], label: str) -> Array:
         results = run_tasks(
             _draw_batch, draw, batches, n_jobs=self.n_jobs, progress=self.progress, label=label
         )

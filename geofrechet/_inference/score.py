@@ -7,6 +7,7 @@ import numpy as np
 from .._blocks import row_blocks
 from .._dependence.base import Exchangeable
 from .._dependence.clusters import Clusters
+from .._dependence.independent import Independent
 from .._dependence.noise import Sums
 from .._estimators.fit import WeightedFit
 from .._tally import Tally
@@ -31,6 +32,7 @@ class Scores:
         self.reduced = self.reduced_design.residuals(self.held_out)
         self.residuals = self.reduced.plain(vectors.values)
         self.directions, self.full_design = self._directions()
+        self.full = self.full_design.residuals(self.held_out)
 
     def _directions(self) -> tuple[Array, Design]:
         """They are orthogonal under the weights, and of length 1 unless they are a smoother's."""
@@ -64,7 +66,7 @@ class Scores:
             test = _PermutedClusters(self, dependence)
         else:
             sums = Sums.of(self.sums, self.vectors.values, pooled=True)
-            noise = dependence.noise(sums, self.full_design.residuals(self.held_out), self.reduced)
+            noise = dependence.noise(sums, self.full, self.reduced)
             test = Lengths(noise, self.vectors.signs, joint=True)
             observed = test.ratio(self.sums @ self.residuals, noise.variance)
             return float(observed[0]), resampler.run_batches(test, "bootstrap")[:, 0]
@@ -73,7 +75,7 @@ class Scores:
 
     def unseen_share(self) -> float:
         """How much of the score lies where single units fit exactly, so no residual shows noise."""
-        factors = self.full_design.residuals(self.held_out).factors(self.sums)
+        factors = self.full.factors(self.sums)
         assert factors is not None
         return float((factors.blind**2).sum() / (self.sums**2).sum())
 
@@ -140,6 +142,7 @@ class _PermutedClusters(_Permuted):
     def __init__(self, scores: Scores, clusters: Clusters) -> None:
         super().__init__(scores, clusters)
         kept, tested, _ = scores.basis
+        alone = Independent(clusters.size).held_out()
         between = scores.fit.least_squares(kept[:, _is_between(kept, clusters)])
         rest = between.residuals(scores.held_out).plain(tested - tested.mean(axis=0))
         lengths = 1 if self._graded else np.sqrt(len(rest)) * tested.std(axis=0) + TINY
@@ -149,7 +152,7 @@ class _PermutedClusters(_Permuted):
             np.ix_(clusters.firsts, strong)
         ]
         # In each cluster the directions are a combination of the kept columns, the constant first.
-        factors = scores.reduced.factors(scores.sums)
+        factors = scores.reduced_design.residuals(alone).factors(scores.sums)
         assert factors is not None
         weighted = (factors.left * scores.weights[:, None]).T
         self._fit = clusters.totals(factors.right.T).T

@@ -1,5 +1,6 @@
 """A fit as a map from any values to their residuals."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class LeastSquaresResiduals:
 
     def __init__(self, left: Array, right: Array, chain: list[Any], held_out: HeldOut) -> None:
         self._left, self._right, self._chain, self._held_out = left, right, chain, held_out
-        self._inflation: tuple[Any, Any, Array] | None = None
+        self._roots = np.sqrt(right[0])[:, None]
 
     def plain(self, values: Array) -> Array:
         fits = values
@@ -55,39 +56,37 @@ class LeastSquaresResiduals:
             fits = factor @ fits
         return np.asarray(np.subtract(values, fits, out=fits))
 
-    def _directions(self) -> tuple[Any, Any, Array]:
-        """Each unit's block of the hat matrix, as `outer @ diag(leverages) @ inner.T`."""
-        if self._inflation is not None:
-            return self._inflation
-        roots, size = np.sqrt(self._right[0]), len(self._left)
+    @functools.cached_property
+    def _blocks(self) -> tuple[Any, Any, Array]:
+        """The eigenvectors of the units' blocks as rows and columns, and `1 / (1 − leverage)`."""
+        rows = None
         if self._held_out.alone:
-            axes, leverages = sparse.eye_array(size), np.einsum("ik,ki->i", self._left, self._right)
+            leverages = np.einsum("ik,ki->i", self._left, self._right)
         else:
-            units = [gone for _, gone in self._held_out.sets()]
-            parts = [np.linalg.svd(self._left[u] * roots[u, None], False)[:2] for u in units]
-            axes = sparse.block_diag([own for own, _ in parts], format="csr")
-            axes = axes[np.argsort(np.concatenate(units))]
-            leverages = np.concatenate([values for _, values in parts]) ** 2
-        outer, inner = (sparse.csr_array(sparse.diags_array(r) @ axes) for r in (1 / roots, roots))
-        self._inflation = outer, inner, leverages
-        return self._inflation
-
-    def _gains(self) -> Array:
-        leverages = self._directions()[2]
-        return np.where(
-            leverages < FULL_LEVERAGE, leverages / (1 - leverages.clip(0, FULL_LEVERAGE)), -1
-        )
+            scaled, units = self._left * self._roots, [gone for _, gone in self._held_out.sets()]
+            parts = [np.linalg.svd(scaled[unit], full_matrices=False) for unit in units]
+            members = [unit for unit, part in zip(units, parts) for _ in part.S]
+            entries = np.concatenate([part.U.T.ravel() for part in parts])
+            ends = np.cumsum([0, *map(len, members)])
+            rows = sparse.csr_array((entries, np.concatenate(members), ends))
+            leverages = np.concatenate([part.S for part in parts]) ** 2
+        gains = (leverages < FULL_LEVERAGE) / (1 - np.minimum(leverages, FULL_LEVERAGE))
+        return rows, None if rows is None else rows.T, gains[:, None]
 
     def held_out(self, values: Array) -> Array:
-        residuals, gains = self.plain(values), self._gains()[:, None]
-        if self._held_out.alone:
-            residuals *= 1 + gains
-            return residuals
-        outer, inner, _ = self._directions()
-        return np.asarray(residuals + outer @ (gains * (inner.T @ residuals)))
+        residuals, (rows, columns, gains) = self.plain(values), self._blocks
+        if rows is None:
+            residuals *= gains
+        else:
+            residuals += columns @ ((gains - 1) * (rows @ (self._roots * residuals))) / self._roots
+        return residuals
 
     def factors(self, weights: Array) -> Factors:
-        outer, inner, leverages = self._directions()
-        parts = weights @ outer
-        blind = (parts * (leverages >= FULL_LEVERAGE)) @ inner.T
-        return Factors(self._left, self._right, weights + (parts * self._gains()) @ inner.T, blind)
+        rows, columns, gains = self._blocks
+        if rows is None:
+            return Factors(self._left, self._right, weights * gains.T, weights * (gains.T == 0))
+        parts = rows @ (weights.T / self._roots)
+        added, blind = (
+            (self._roots * (columns @ (by * parts))).T for by in (gains - 1, gains == 0)
+        )
+        return Factors(self._left, self._right, weights + added, blind)
