@@ -19,6 +19,7 @@ from scipy.stats import norm
 from geofrechet import spaces
 
 LINE = Euclidean(1)
+GRID = np.sinh(np.linspace(-1.2, 1.2, 60))
 SPD_METRICS = (
     *("log-euclidean", "affine-invariant", "bures-wasserstein"),
     *("log-cholesky", "cholesky", "frobenius", "power"),
@@ -155,6 +156,11 @@ OBJECTS = {
         lambda: spaces.MetricSpace(taxicab),
         lambda signal, rng: [tuple(row) for row in vectors(signal, rng).tolist()],
         lambda y: [point[::-1] for point in y],
+    ),
+    "distances": Case(
+        lambda: spaces.MetricSpace.from_distances(np.abs(GRID[:, None] - GRID) ** 0.8),
+        lambda signal, rng: np.searchsorted(GRID[:-1], vectors(signal, rng, 1)[:, 0]),
+        lambda y: len(GRID) - 1 - np.asarray(y),
     ),
 }
 GEOMSTATS = {

@@ -6,7 +6,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.metrics import r2_score
 
 import geofrechet as gf
-from tests.cases import CASES, LINE, MAIN, OURS, distances
+from tests.cases import CASES, LINE, MAIN, OBJECTS, OURS, distances
 
 
 @pytest.mark.parametrize(("alpha", "p"), [(0, 1), (0, 4), (2.5, 4), (2.5, 60)])
@@ -104,7 +104,7 @@ def test_training_rows_are_not_taken_for_others_of_the_same_count(name):
 
 
 @pytest.mark.parametrize("solver", ["auto", "trust-regions"])
-@pytest.mark.parametrize("name", [name for name in CASES if name != "objects"])
+@pytest.mark.parametrize("name", [name for name in CASES if name not in OBJECTS])
 def test_identical_responses(name, solver):
     space, X, y = CASES[name].data(8)
     y = np.repeat(y[:1], 8, axis=0)
