@@ -121,7 +121,9 @@ def prediction_errors(estimator: Any, X: Any, y: Any) -> Array:
     return geometry.squared_distances(fitted, true)
 
 
-def neg_mean_squared_distance(estimator: Any, X: Any, y: Any) -> float:
+def neg_mean_squared_distance(
+    estimator: Any, X: Any, y: Any, *, sample_weight: Any = None
+) -> float:
     r"""A scorer for scikit-learn's ``scoring=``, where higher is better.
 
     .. math:: -\frac{1}{n} \sum_i d^2(y_i, \hat y_i)
@@ -132,8 +134,12 @@ def neg_mean_squared_distance(estimator: Any, X: Any, y: Any) -> float:
     ----------
     estimator : fitted estimator
         One of ours, or a ``Pipeline`` or search that ends in one.
-    X : array_like of shape (n, p)
+    X : array_like of shape (n, p), or DataFrame
+        The predictors.
     y : array_like of shape ``(n, *space.shape)``
+        The responses.
+    sample_weight : array_like of shape (n,), optional
+        The weight of each row in the mean; by default 1.
 
     Returns
     -------
@@ -145,4 +151,6 @@ def neg_mean_squared_distance(estimator: Any, X: Any, y: Any) -> float:
     >>> round(neg_mean_squared_distance(model, [2], [5]), 6)
     -9.0
     """
-    return -float(prediction_errors(estimator, X, y).mean())
+    errors = prediction_errors(estimator, X, y)
+    weights = check_weights(sample_weight, len(errors), "sample_weight")
+    return -float(np.average(errors, weights=weights))

@@ -152,6 +152,11 @@ class ConformalFrechetRegression(MetaEstimatorMixin, RegressorMixin, StoredEstim
         """The names of the columns of `X` at fit."""
         return np.asarray(self.estimator_.feature_names_in_)
 
+    @property
+    def response_labels_(self) -> Array:
+        """The labels of the responses at fit."""
+        return np.asarray(self.estimator_.response_labels_)
+
     def predict(self, X: Any) -> Array:
         """The fitted estimator's predictions.
 

@@ -1,0 +1,226 @@
+"""Contrasts, tables, coefficients, residuals and adjustment."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.linalg import logm
+from statsmodels.stats.multitest import multipletests
+
+import geofrechet as gf
+from tests.cases import CASES, LINE, MAIN, OBJECTS, OURS, distances
+
+FEW = {"n_resamples": 19, "random_state": 0}
+AT, REFERENCE = {"arm": "drug"}, {"arm": "placebo"}
+
+
+@pytest.fixture
+def trial(rng):
+    X = pd.DataFrame({"arm": rng.choice(["drug", "placebo"], 90), "age": rng.normal(size=90)})
+    signal = (X.arm == "drug") * (0.5 + 0.3 * X.age) + 0.2 * X.age
+    return X, signal.to_numpy()
+
+
+def test_the_effect_on_the_mean_is_that_of_least_squares(trial, rng):
+    (X, signal), weights = trial, rng.uniform(1, 4, 90)
+    y = MAIN["distributions"].responses(signal, rng)
+    model = gf.FrechetRegression(MAIN["distributions"].space(), formula="arm * age")
+    frame = X.assign(y=y.mean(axis=1), age=X.age - np.average(X.age, weights=weights))
+    options = {"functional": np.mean, "sample_weight": weights} | FEW
+
+    def least_squares(own):
+        return smf.wls("y ~ arm * age", frame, own).fit(cov_type="HC3")
+
+    effect, fit = gf.contrast(model, X, y, REFERENCE, AT, **options), least_squares(weights)
+    assert effect.center == pytest.approx(fit.params["arm[T.placebo]"])
+    assert effect.stderr == pytest.approx(fit.bse["arm[T.placebo]"], rel=0.01)
+    labels = np.arange(90) % 15
+    changes = [
+        least_squares(weights * (labels != g)).params.iloc[1] - effect.center for g in range(15)
+    ]
+    effect = gf.contrast(model, X, y, REFERENCE, AT, clusters=labels, **options)
+    assert effect.stderr == pytest.approx(np.sqrt(14 * np.mean(np.square(changes))))
+    assert effect.to_frame().index.tolist() == ["mean"]
+
+
+@pytest.mark.parametrize("rows", [{}, {"clusters": np.arange(90) % 15}, {"time": np.arange(90)}])
+def test_the_identity_as_a_functional_gives_the_band(trial, rng, rows):
+    X, y = trial[0], trial[1] + rng.normal(size=90)
+    arguments = gf.FrechetRegression(LINE), X, y
+    band = gf.coefficient_bands(*arguments, terms="arm", **rows, **FEW)
+    for functional in (None, lambda value: value):
+        effect = gf.contrast(*arguments, REFERENCE, AT, functional=functional, **rows, **FEW)
+        assert_allclose([effect.center, effect.stderr], [band.center[0], band.stderr[0]])
+        assert effect.upper == pytest.approx(band.upper[0])
+
+
+def test_a_nonlinear_functional_has_the_error_of_the_delta_method(trial, rng):
+    X, y = trial[0][["arm"]], trial[1] + 0.1 * rng.normal(size=90)
+    effect = gf.contrast(gf.FrechetRegression(LINE), X, y, AT, REFERENCE, functional=np.exp, **FEW)
+    groups = [y[X.arm == arm] for arm in ("drug", "placebo")]
+    variances = [np.exp(2 * g.mean()) * g.var(ddof=1) / (len(g) - 1) for g in groups]
+    assert effect.center == pytest.approx(np.exp(groups[0].mean()) - np.exp(groups[1].mean()))
+    assert effect.stderr == pytest.approx(np.sqrt(sum(variances)), rel=0.01)
+
+
+def test_a_step_function_has_the_error_of_its_smooth_twin(trial, rng):
+    space, X = gf.spaces.Wasserstein1D(200), trial[0]
+    y = (trial[1] + rng.normal(size=90))[:, None] + stats.norm.ppf(space.levels)
+    rough, smooth = (
+        gf.contrast(gf.FrechetRegression(space), X, y, AT, REFERENCE, functional=f, **FEW).stderr
+        for f in (lambda q: np.mean(q < 0.3), lambda q: stats.norm.cdf(0.3 - q.mean()))
+    )
+    assert rough == pytest.approx(smooth, rel=0.05)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_on_every_space_the_fits_are_the_groups_means(name):
+    space, X, y = CASES[name].data(16)
+    high = X[:, 0] > 0
+    effect = gf.contrast(gf.FrechetRegression(space), 1 * high, y, {0: 1}, {0: 0}, **FEW)
+    groups = [[point for point, own in zip(y, high) if own == side] for side in (True, False)]
+    means = [gf.frechet_mean(space, group) for group in groups]
+    assert distances(space, effect.fits, means).max() < 1e-6
+    assert effect.distance == pytest.approx(distances(space, means[:1], means[1:])[0], abs=1e-6)
+    assert f"{effect.distance:.4g}" in str(effect)
+    if name in OBJECTS:
+        assert effect.center is None
+    else:
+        table = effect.to_frame()
+        assert ((table.lower <= table.estimate) & (table.estimate <= table.upper)).all()
+        assert table.notna().all(axis=None)
+
+
+def test_a_local_contrast_averages_the_predictions(trial, rng):
+    X, y = trial[0], trial[1] + rng.normal(size=90)
+    model = gf.LocalFrechetRegression(LINE, bandwidth=3).fit(X, y)
+    effect = gf.contrast(model, X, y, {"age": 1}, {}, **FEW)
+    assert_allclose(effect.fits, [model.predict(X.assign(age=1)).mean(), model.predict(X).mean()])
+
+
+def test_a_table_lists_each_edge_once_by_its_weight_and_labels(trial, rng):
+    space, X, nodes = gf.spaces.GraphLaplacians(4), trial[0][["arm"]], list("dcba")
+    laplacians = OURS["laplacians"].responses(trial[1], rng)
+    y = [pd.DataFrame(matrix, nodes, nodes) for matrix in laplacians]
+    weights, drug = space.to_adjacency(laplacians), X.arm == "drug"
+    effect = gf.contrast(gf.FrechetRegression(space), X, y, AT, REFERENCE, **FEW)
+    table = pickle.loads(pickle.dumps(effect)).to_frame()
+    assert list(table) == ["estimate", "stderr", "lower", "upper", "pvalue", "qvalue"]
+    assert ["".join(pair) for pair in table.index] == ["dc", "db", "da", "cb", "ca", "ba"]
+    assert_allclose(
+        table.estimate, (weights[drug].mean(0) - weights[~drug].mean(0))[np.triu_indices(4, 1)]
+    )
+    assert (table.lower < table.upper).all()
+    raw = 2 * stats.t.sf(abs(table.estimate / table.stderr), effect.df)
+    assert_allclose(table.qvalue, multipletests(raw, method="fdr_bh")[1])
+    slopes = gf.coefficient_bands(gf.FrechetRegression(space), X, y, **FEW).to_frame()
+    assert_allclose(slopes.loc["arm[T.placebo]"].estimate, -table.estimate)
+    assert effect.to_frame(labels=range(4)).index[0] == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("correlations", 3), ("log-euclidean", 6), ("cholesky", 6), ("distributions", 12)],
+)
+def test_a_bands_pvalues_agree_with_its_bounds(name, count):
+    space, X, y = OURS[name].data(30, 2)
+    table = gf.coefficient_bands(
+        gf.FrechetRegression(space), X, y, n_resamples=199, random_state=0
+    ).to_frame()
+    assert len(table) == 2 * count
+    assert (table.stderr > 0).all()
+    assert ((table.pvalue <= 0.05 + 1e-12) == ((table.lower > 0) | (table.upper < 0))).all()
+
+
+def test_labels_stay_text_when_printed(trial, rng):
+    y = pd.DataFrame(OURS["compositions"].responses(trial[1], rng), columns=["<b>", "\x1b[2J", "c"])
+    X = trial[0].replace({"drug": "<i>"})
+    model = gf.FrechetRegression(gf.spaces.Compositions(3))
+    effect = gf.contrast(model, X, y, {"arm": "<i>"}, REFERENCE, **FEW)
+    assert "\x1b" not in str(effect)
+    assert "&lt;b&gt;" in effect._repr_html_()
+    assert not any(tag in effect._repr_html_() for tag in ("<b>", "<i>"))
+
+
+@pytest.mark.parametrize(
+    ("at", "functional", "message"),
+    [
+        ({"sex": "f"}, None, "at: X has no column 'sex'"),
+        ({"arm": "sugar"}, None, "'sugar'"),
+        ({"age": "old"}, None, r"at\['age'\]"),
+        ("drug", None, "at must be a dict"),
+        (REFERENCE, None, "the same fit"),
+        (AT, "mean", "functional must be a function"),
+        (AT, lambda value: np.nan, "functional gave NaN"),
+        (AT, lambda value: [1] * (1 + int(value > 0.2)), r"functional.*shape \(2,\).*\(1,\)"),
+    ],
+)
+def test_bad_settings_and_functionals_are_named(trial, at, functional, message):
+    with pytest.raises(ValueError, match=message):
+        gf.contrast(gf.FrechetRegression(LINE), *trial, at, REFERENCE, functional=functional, **FEW)
+
+
+def test_what_a_contrast_cannot_serve_is_refused(trial):
+    with pytest.raises(TypeError, match="Use FrechetRegression"):
+        gf.contrast(gf.ForestFrechetRegression(LINE, n_estimators=2), *trial, AT, REFERENCE)
+    space, X, y = CASES["objects"].data()
+    model = gf.FrechetRegression(space).fit(X, y)
+    for call in (
+        lambda: gf.contrast(model, X, y, {0: 1}, {0: 0}, functional=len),
+        lambda: model.residuals(X, y),
+        lambda: model.adjust(X, y, {0: 0}),
+    ):
+        with pytest.raises(TypeError, match="bare distance"):
+            call()
+
+
+@pytest.mark.filterwarnings("ignore:logm result may be inaccurate")
+def test_coefficients_and_residuals_are_those_of_least_squares_on_the_coordinates():
+    space, X, y = MAIN["log-euclidean"].data(20, 2)
+    model, logs = gf.FrechetRegression(space).fit(X, y), np.array([logm(p) for p in y])
+    design = np.column_stack([np.ones(20), X])
+    expected = np.tensordot(np.linalg.pinv(design), logs, 1)
+    assert_allclose([model.intercept_, *model.coef_], expected, atol=1e-10)
+    assert_allclose(model.residuals(X, y), logs - np.tensordot(design, expected, 1), atol=1e-10)
+    assert not hasattr(
+        gf.FrechetRegression(MAIN["sphere"].space()).fit(*MAIN["sphere"].data()[1:]), "coef_"
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["sphere", "affine-invariant", "compositions", "hyperboloid", "product"]
+)
+def test_on_a_curved_space_a_residual_leads_from_the_fit_to_the_response(name):
+    space, X, y = CASES[name].data(12)
+    model = gf.FrechetRegression(space).fit(X / 9, y)
+    assert_allclose(
+        space.metric.exp(model.residuals(X / 99, y), model.predict(X / 99)), y, atol=1e-7
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name not in OBJECTS])
+def test_adjusting_makes_the_sites_means_agree_and_keeps_their_variances(name, rng):
+    space, site = CASES[name].space(), np.repeat(["a", "b"], 8)
+    y = CASES[name].responses(0.4 * (site == "b"), rng)
+    if name in ("distributions", "laplacians", "compositions"):  # away from the boundary
+        y = (y + 2 * y.mean(axis=0)) / 3
+    adjusted = gf.FrechetRegression(space).fit(site, y).adjust(site, y, {0: "a"})
+    assert np.all(space.belongs(adjusted, atol=1e-8))
+    assert distances(space, adjusted[:8], y[:8]).max() < 1e-6
+    means = [gf.frechet_mean(space, part) for part in (adjusted[8:], y[:8])]
+    assert distances(space, means[:1], means[1:])[0] < 1e-6
+    assert gf.frechet_variance(space, adjusted[8:]) == pytest.approx(
+        gf.frechet_variance(space, y[8:])
+    )
+
+
+@pytest.mark.parametrize("name", OURS)
+def test_a_far_adjustment_still_gives_points(name):
+    space, X, y = OURS[name].data(12)
+    assert np.all(
+        space.belongs(gf.FrechetRegression(space).fit(X, y).adjust(X, y, {0: 3}), atol=1e-8)
+    )
