@@ -6,6 +6,8 @@ from .._types import TINY, Array
 
 # No partial autocorrelation is nearer to 1 than this, so that every model is stationary.
 LARGEST_PARTIAL = 0.99
+# In a short series AIC misses the small later lags of a slow signal under white noise.
+_LEAST_ORDER = 3
 
 
 def autocovariances(series: Array) -> Array:
@@ -33,10 +35,11 @@ def _extend(coefficients: Array, order: int, partial: Array) -> None:
 
 
 def chosen_lags(partials: Array, n_values: Array) -> Array:
-    """Flags on the lags up to the order of least AIC. Lag 1 is always kept."""
+    """Flags on the lags up to the order of least AIC."""
     criterion = np.cumsum(n_values * np.log1p(-(partials**2)) + 2, axis=0)
     lags = np.arange(len(partials)).reshape(-1, *[1] * (partials.ndim - 1))
-    return np.asarray(lags <= (criterion.argmin(axis=0) if len(partials) else 0))
+    best = criterion.argmin(axis=0) if len(partials) else 0
+    return np.asarray(lags <= np.maximum(best, _LEAST_ORDER - 1))
 
 
 def filter_of(partials: Array) -> Array:

@@ -51,6 +51,13 @@ class Noise(ABC):
     def resample(self, scheme: int, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """`(count, m, d)` errors, and their variances as each resample would estimate them."""
 
+    def least_pvalues(self, ratios: Array, units: Array) -> Array:
+        """For `(m, d)` t ratios: what the bootstrap must not undercut."""
+        return np.zeros_like(ratios)
+
+    def least_critical(self, level: float, units: Array) -> Array:
+        return np.zeros_like(units)
+
     def note(self) -> str | None:
         """What a user should be told of sums that rest on too little."""
         return None

@@ -109,7 +109,7 @@ class SerialNoise(Noise):
             residuals / self._sizes, lambda series, _: self._residuals(series)
         )
         own, shares = (
-            np.einsum("mttf->mf", self._power),
+            self._power.sum(axis=(1, 2)),
             np.bincount(sieve.pools.labels, sieve.variances),
         )
         after, before = (

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from .._blocks import row_blocks
 from .._types import Array
@@ -184,6 +184,14 @@ class ClusterNoise(_WildNoise):
     def __init__(self, sums: Sums, fit: Residuals, null: Residuals | None, clusters: Any) -> None:
         self._clusters, self._scale = clusters, 1 - 1 / clusters.n_clusters
         super().__init__(sums, fit, null)
+
+    # A handful of residuals that happen to be alike give a bootstrap whose tails are too short.
+
+    def least_pvalues(self, ratios: Array, units: Array) -> Array:
+        return np.asarray(2 * special.stdtr(np.maximum(units, 1)[:, None], -ratios))
+
+    def least_critical(self, level: float, units: Array) -> Array:
+        return np.asarray(special.stdtrit(np.maximum(units, 1), (1 + level) / 2))
 
     def _totals(self, values: Array) -> Array:
         return np.asarray(self._clusters.totals(values))

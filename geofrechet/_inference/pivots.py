@@ -107,11 +107,13 @@ def intervals(
     if together:
         null = np.broadcast_to(null.max(axis=2, keepdims=True), null.shape)
     critical = np.max([resample_quantile(own, level) for own in null], axis=0)
+    critical = np.maximum(critical, noise.least_critical(level, units))
     stderr[np.ix_(units == 0, varies)] = np.inf
     half_width = np.where(units > 0, critical, 1)[:, None] * stderr
     ratios, null = t_ratios(center, stderr), np.sort(null, axis=1)
     below = [[np.searchsorted(own[:, k], ratios[k]) for k in range(count)] for own in null]
     pvalues = 1 - np.min(below, axis=0) / (1 + null.shape[1])
+    pvalues = np.maximum(pvalues, noise.least_pvalues(ratios, units))
     return Intervals(stderr, half_width, pvalues, np.maximum(units - 1, _LEAST_DF))
 
 

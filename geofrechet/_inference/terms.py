@@ -21,13 +21,13 @@ _DETERMINED = (
     "take it out of the model and pass it as clusters=."
 )
 _ONE_CLUSTER_EACH = (
-    "each of its levels lies in a single cluster, so it cannot be told from the clusters' own "
+    "it rests on levels that only one cluster has, so it cannot be told from the clusters' own "
     "variation. Leave it out, or test it without clusters."
 )
 # `method="auto"` refits up to this much work in one refit; see `WeightedFit.refit_work`.
 MOST_REFIT_WORK = 500_000
 _NO_GAIN = 1e-6
-_UNSEEN = 0.999
+_UNSEEN = 0.5  # of the score
 
 
 def method_for(method: Any, choices: tuple[str, ...], fit: Fit) -> str:

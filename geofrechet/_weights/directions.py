@@ -8,7 +8,7 @@ from .._types import Array
 from .design import Design
 
 _FIRST_TRY, _MOST = 48, 200
-_FAINT = 0.02
+_FAINT, _ROUNDING = 0.02, 1e-6
 
 
 def directions_of(design: Design) -> Array:
@@ -17,11 +17,13 @@ def directions_of(design: Design) -> Array:
     while True:
         passed = np.random.default_rng(0).normal(size=(size, min(count, size)))
         for _ in range(2):
-            passed = lazy.times(np.linalg.qr(passed - passed.mean(axis=0))[0])
+            basis, strengths, _ = np.linalg.svd(passed - passed.mean(axis=0), full_matrices=False)
+            passed = lazy.times(basis * (strengths > _ROUNDING * strengths[0]))
         left, strengths, _ = np.linalg.svd(passed - passed.mean(axis=0), full_matrices=False)
         kept = strengths > _FAINT * min(strengths[0], 1)
         if not kept.all() or count >= min(size, _MOST):
-            return np.asarray((left * strengths)[:, kept])
+            # A line through a sparse window amplifies a few rows, which are no pattern.
+            return np.asarray((left * np.minimum(strengths, 1))[:, kept])
         count = min(2 * count, _MOST)
 
 

@@ -33,7 +33,7 @@ def test_the_effect_on_the_mean_is_that_of_least_squares(trial, rng):
     options = {"functional": np.mean, "sample_weight": weights} | FEW
 
     def least_squares(own):
-        return smf.wls("y ~ arm * age", frame, own).fit(cov_type="HC3")
+        return smf.wls("y ~ arm * age", frame, weights=own).fit(cov_type="HC3")
 
     effect, fit = gf.contrast(model, X, y, REFERENCE, AT, **options), least_squares(weights)
     assert effect.center == pytest.approx(fit.params["arm[T.placebo]"])

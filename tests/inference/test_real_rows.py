@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose
+from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 from sklearn import config_context
 from sklearn.inspection import permutation_importance
@@ -73,7 +74,8 @@ def test_matrix_products_give_what_a_refit_of_each_resample_gives(rows, clustere
 def test_an_autoregression_is_yule_walkers_and_implies_its_variance(rng):
     series, weights = lfilter([1], [1, -0.5, -0.3], rng.normal(size=200)), rng.normal(size=200)
     partials = autoregression.partials_of(autoregression.autocovariances(series)[:3])
-    expected = sm.regression.yule_walker(series, 2, method="mle", demean=False)[0]
+    lagged = np.correlate(series, series, "full")[199:202]
+    expected = solve_toeplitz(lagged[:2], lagged[1:])
     assert_allclose(autoregression.filter_of(partials), [1, *-expected])
     correlations = sm.tsa.ArmaProcess([1, *-expected]).acf(200)
     matrix = correlations[abs(np.arange(200) - np.arange(200)[:, None])]
@@ -195,11 +197,9 @@ def test_a_window_of_two_rows_gets_a_warning():
 
 def test_japans_default_local_band_at_the_last_period_warns(shared):
     rates = pd.read_csv(shared / "data/death-rates.csv.gz")
-    japan = (
-        rates[rates.country == "Japan"].pivot(index="year", columns="age", values="rate").loc[:2000]
-    )
+    japan = rates[rates.country == "Japan"].set_index("year").loc[:2000, "0":]
     space = gf.spaces.Wasserstein1D(20)
-    y = space.from_hazards(japan.to_numpy(), [*japan.columns, np.inf])
+    y = space.from_hazards(japan.to_numpy(), [*japan.columns.astype(int), np.inf])
     with pytest.warns(gf.DegenerateDesignWarning, match="too few to tell their own noise"):
         gf.confidence_band(gf.LocalFrechetRegression(space), japan.index, y, [2000], **FEW)
 

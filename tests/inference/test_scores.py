@@ -39,7 +39,7 @@ def table(rng):
 def test_gains_are_type_two_sums_of_squares(table, method, rows):
     table["rank"] = table.z.rank()
     options = {name: table[column] for name, column in rows.items()}
-    theirs = smf.wls("y ~ x * g + z", table, options.get("sample_weight", 1)).fit()
+    theirs = smf.wls("y ~ x * g + z", table, weights=options.get("sample_weight", 1)).fit()
     model = gf.FrechetRegression(LINE, formula="x * g + z")
     ours = gf.summarize(model, table, table.y, method=method, **options, **FEW)
     expected = anova_lm(theirs, typ=2).loc[ours.terms.index]
