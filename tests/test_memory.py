@@ -55,7 +55,7 @@ def test_large_matrices_are_checked_and_embedded_in_blocks(rng, metric):
     assert peak(lambda: geometry.embed(y)) < 1.25 * y.nbytes
 
 
-@pytest.mark.parametrize("space", [gf.spaces.CorrelationMatrices(64)])
+@pytest.mark.parametrize("space", [gf.spaces.CorrelationMatrices(64), gf.spaces.spd_matrices(64)])
 def test_fit_and_score_on_large_matrices_peak_under_three_times_the_responses(rng, space):
     y = np.array([np.corrcoef(rng.normal(size=(64, 99))) for _ in range(400)])
     X, model = rng.normal(size=(400, 2)), gf.FrechetRegression(space)

@@ -13,6 +13,7 @@ from .._validation import require_finite
 from .._weights.storage import as_weights
 from ..spaces._flat import FlatGeometry, GivenEmbedding
 from ._base import Solver
+from ._stored import form_of
 
 
 @dataclass(eq=False)
@@ -47,14 +48,15 @@ class FlatSolver(Solver):
     def fit(self, space: Any, points: Array) -> "FlatSolver":
         points, functions = np.asarray(points), (self.embed, self.unembed, self.project)
         self._geometry = self._known or GivenEmbedding(space, *functions, points[:2])
-        self._embedded = self._geometry.embed(points).view()
+        self._form = form_of(self._geometry)
+        self._embedded = self._form.embed(points).view()
         self._embedded.flags.writeable = False
         if self._known is None:
             require_finite(self._embedded, "embed(y)")
         return self
 
     def solve(self, weights: Any, initial: Array | None = None) -> MeanResult:
-        return self._geometry.nearest(as_weights(weights) @ self._embedded)
+        return self._geometry.nearest(self._form.unpack(as_weights(weights) @ self._embedded))
 
 
 def flat_solver(flat: FlatGeometry) -> FlatSolver:

@@ -15,6 +15,7 @@ from ._flat import FlatSolver
 from ._flatness import gives_averages, keeps_distances
 from ._medoid import Medoid
 from ._rescue import solve_safely
+from ._stored import form_of
 from ._trust_regions import TrustRegions
 
 
@@ -54,20 +55,21 @@ class _EmbeddedSites(Sites):
         if scale != 1:
             self.flat = copy.copy(self.flat)
             self.flat.cells = scale * self.flat.cells
+        self._form = solver._form if scale == 1 else form_of(self.flat)
         super().__init__(solver, self.flat, solver._embedded)
 
     def of(self, points: Array) -> Array:
-        return self.flat.embed(points)
+        return self._form.embed(points)
 
     def solve(self, weights: Weights) -> MeanResult:
-        found = self.flat.project(weights @ self.observed)
-        return replace(found, points=self.flat.canonical(found.points))
+        found = self.flat.project(self._form.unpack(weights @ self.observed))
+        return replace(found, points=self._form.pack(self.flat.canonical(found.points)))
 
     def squared_distances(self, fitted: Array, observed: Array) -> Array:
-        return self.flat.squared_norms(fitted - observed)
+        return self._form.squared_norms(fitted - observed)
 
     def embedded(self) -> Array:
-        return self.observed
+        return self._form.unpack(self.observed)
 
 
 class TabledSites(Sites):
@@ -101,7 +103,7 @@ def sites_of(solver: Solver, geometry: Geometry, points: Array) -> Sites:
         # Under a scaled metric, the embedding may have been written for the underlying one.
         for scale in sorted({1.0, scale_of(geometry.space.metric)}):
             sites = _EmbeddedSites(solver, scale)
-            if keeps_distances(sites.flat, sites.observed, geometry, points):
+            if keeps_distances(sites.flat, sites.embedded(), geometry, points):
                 return sites
     medoid = solver._medoid if isinstance(solver, Annealing) else solver
     if isinstance(medoid, Medoid):

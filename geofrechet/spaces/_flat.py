@@ -28,6 +28,9 @@ class FlatGeometry(KnownGeometry):
     # The factor of each squared coordinate in the squared distance.
     cells: Array | float = 1.0
 
+    # Whether a solver should keep one triangle of an embedding, which is no view of the points.
+    is_packed = False
+
     def __init__(self, space: Any, cells: Array | float = 1.0) -> None:
         super().__init__(space)
         self.cells = cells

@@ -91,6 +91,8 @@ class BuresWasserstein(Semidefinite):
 
 
 class LogEuclidean(FullRank, SymmetricGeometry):
+    is_packed = True
+
     def mend(self, points: Array, name: str) -> Array:
         points = super().mend(points, name)
         # Unlike the other metrics, this one needs the eigenvalues of the matrices as they are.

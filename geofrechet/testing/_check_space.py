@@ -135,7 +135,7 @@ def _check_embedding(sample: Sample, flat: Any, coordinates: Array, distances: A
 def _check_solver(sample: Sample, distances: Array) -> None:
     geometry, points, size = sample.geometry, sample.points, len(sample.points)
     if embedding := embedding_of(sample.solver):
-        _check_embedding(sample, embedding.flat, embedding.observed, distances)
+        _check_embedding(sample, embedding.flat, embedding.embedded(), distances)
     # Equal and uneven weights, one point alone, and steps beyond a point away from each other one.
     eye, uneven = np.eye(size), np.arange(1, size + 1) / (size * (size + 1) / 2)
     weights = np.vstack(
@@ -157,7 +157,7 @@ def _check_solver(sample: Sample, distances: Array) -> None:
     searches = geometry.has_geodesics(points) and not isinstance(sample.sites, TabledSites)
     if embedding and embedding.flat:
         # A singular Cholesky mean is the minimum through a factor other than its own.
-        own = embedding.flat.project(weights @ embedding.observed).points
+        own = embedding.flat.project(weights @ embedding.embedded()).points
         converged = converged & np.isclose(own, embedding.flat.canonical(own)).all(axis=1)
     for row in np.flatnonzero(converged):
         rivals = points
