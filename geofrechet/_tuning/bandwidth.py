@@ -1,10 +1,12 @@
 """Choosing a bandwidth by leave-one-out error."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._dependence.base import Dependence
+from .._progress import progress
 from .._sample import Sample
 from .._tally import Tally
 from .._types import Array
@@ -58,18 +60,30 @@ def search_bandwidth(
     search_sharing: bool = True,
 ) -> LocalDesign:
     """The design at the best bandwidth, with its rivals' errors and its own in `scores`."""
+    with progress("Bandwidths", None if grid is None else len(grid), "tried") as advance:
+        return _search(design, sample, dependence, grid, search_sharing, advance)
+
+
+def _search(
+    design: LocalDesign,
+    sample: Sample,
+    dependence: Dependence,
+    grid: Array | None,
+    search_sharing: bool,
+    advance: Callable[[int], None],
+) -> LocalDesign:
     if grid is not None:
-        criterion = Criterion(design, sample, dependence, _MOST_PAIRS)
+        criterion = Criterion(design, sample, dependence, advance, _MOST_PAIRS)
         candidates = [design.with_bandwidth(bandwidth) for bandwidth in grid]
         errors = np.array([criterion(candidate).error for candidate in candidates])
         tied = criterion.least(errors)
         best = tied[np.log(grid)[tied].sum(axis=1).argmax()]  # the smoothest
         return _with_scores(candidates[best], grid, errors)
     lattice, eligible = Lattice(design, search_sharing), ordinary_rows(design)
-    search = _Search(lattice, Criterion(design, sample, dependence, _MOST_PAIRS, eligible))
+    search = _Search(lattice, Criterion(design, sample, dependence, advance, _MOST_PAIRS, eligible))
     point = tuple(lattice.high.tolist())
     if len(point) > 1 or not lattice.is_numeric.all():
-        rough = Criterion(design, sample, dependence, _MOST_PAIRS_TO_BALANCE, eligible)
+        rough = Criterion(design, sample, dependence, advance, _MOST_PAIRS_TO_BALANCE, eligible)
         is_same = len(rough.rows) == len(search.criterion.rows)
         point = (search if is_same else _Search(lattice, rough)).balance()
     points = search.multiples(point)

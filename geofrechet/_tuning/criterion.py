@@ -1,5 +1,6 @@
 """The held-out error of a local design, and the rows on which it is measured."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class Criterion:
     """Fits are made at all the rows up to `most_pairs` pairs, and then at an even subset.
 
     `eligible` flags the rows that may be scored. Without it all may, and the subset is spread
-    along the first column.
+    along the first column. `advance` counts the designs that have been scored.
     """
 
     def __init__(
@@ -62,10 +63,11 @@ class Criterion:
         design: LocalDesign,
         sample: Sample,
         dependence: Dependence,
+        advance: Callable[[int], None],
         most_pairs: float,
         eligible: Array | None = None,
     ) -> None:
-        self._sample = sample
+        self._sample, self._advance = sample, advance
         self._order = order = design.order
         if eligible is not None:
             self._order = order = order[eligible[order]]
@@ -100,6 +102,7 @@ class Criterion:
         else:
             errors = self._sample.errors(design.without(self._held_out), tally, self._observed)
         error = np.average(errors, weights=design.sample_weight[self.rows])
+        self._advance(1)
         is_sparse = 2 * tally.widened > len(self.rows)
         return Score(float(error) if np.isfinite(error) else np.inf, is_sparse)
 
