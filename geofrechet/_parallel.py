@@ -3,7 +3,6 @@
 import functools
 import importlib
 import pickle
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
@@ -12,6 +11,8 @@ import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
+
+from ._progress import silenced, someone_watches
 
 Result = TypeVar("Result")
 
@@ -29,12 +30,8 @@ class _Parcel:
 
 
 def _run(parcel: _Parcel, task: Any) -> Any:
-    with config_context(**parcel.config):
+    with config_context(**parcel.config), silenced():
         return parcel.function(parcel.shared, task)
-
-
-def _someone_watches() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
 def _is_lost_work(error: BaseException) -> bool:
@@ -60,7 +57,7 @@ def run_tasks(
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a positive integer or -1; got {n_jobs!r}.")
     bar = None
-    if progress or (progress is None and _someone_watches()):
+    if progress or (progress is None and someone_watches()):
         # The text bar works in notebooks too, and needs no widgets.
         from tqdm import tqdm
 

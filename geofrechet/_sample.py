@@ -7,6 +7,7 @@ import numpy as np
 
 from ._blocks import row_blocks
 from ._frames import as_pandas
+from ._progress import progress
 from ._result import MeanResult, empty_result, put
 from ._tally import Tally
 from ._types import Array
@@ -47,9 +48,11 @@ class Sample:
 
     def predict(self, lazy: LazyWeights, tally: Tally) -> MeanResult:
         result = empty_result(len(lazy.X), self.points)
-        for rows, weights, widened in lazy.blocks(self.geometry.size):
-            put(result, rows, self.solve(weights))
-            tally.widened += widened
+        with progress("Predicting", len(lazy.X), "rows") as advance:
+            for rows, weights, widened in lazy.blocks(self.geometry.size):
+                put(result, rows, self.solve(weights))
+                tally.widened += widened
+                advance(len(weights))
         tally.count(result.converged)
         if result.points.dtype != object and not np.isfinite(result.points.sum()):
             lost = ~np.isfinite(result.points.reshape(len(lazy.X), -1)).all(axis=1)

@@ -165,9 +165,13 @@ class WeightedFit(Fit):
 
     def smoother_basis(self, reduced: "WeightedFit") -> ScoreBasis:
         """What this fit can see, beside what `reduced`, the fit on fewer columns, can."""
-        kept = directions_of(reduced.design) if reduced.columns.any() else self.data.X[:, :0]
+        if not reduced.columns.any():
+            return ScoreBasis(self.data.X[:, :0], blended(self.design.pilots()), graded=True)
+        # The tested columns' own effect would drown among all that they can do with the others.
+        alone = self.refit(self.columns & ~reduced.columns).design
+        kept, pilots = directions_of(reduced.design), [*alone.pilots(), *self.design.pilots()[-2:]]
         # Projecting out more than half of the rows would leave little to test with.
-        return ScoreBasis(kept[:, : len(kept) // 2], blended(self.design.pilots()), graded=True)
+        return ScoreBasis(kept[:, : len(kept) // 2], blended(pilots), graded=True)
 
     def split(self, tested: Array) -> tuple[Array, Array]:
         """The flagged columns as the part that the others explain, and the rest."""

@@ -102,7 +102,8 @@ class Design(ABC):
     def pilots(self) -> list["Design"]:
         """For score tests and balls: smoothers like this one that owe nothing to the responses.
 
-        There are none if the responses shaped more than its smoothness, as in a forest.
+        They go from rough to smooth. There are none if the responses shaped more than its
+        smoothness, as in a forest.
         """
         return []
 

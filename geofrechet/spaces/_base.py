@@ -55,14 +55,35 @@ class Described:
             return super().__reduce_ex__(protocol)
         constructor, arguments = self._recipe()
         constructor = PublicName(type(self)) if is_public(type(self)) else constructor
-        built = ("_own_metric", "metric") if self.metric is self._own_metric else ("_own_metric",)
-        added = {k: v for k, v in vars(self).items() if k in _EQUIPMENT and k not in built}
-        return functools.partial(constructor, **arguments), (), added or None
+        return functools.partial(constructor, **arguments), (), self._equipment() or None
+
+    def _equipment(self) -> dict[str, Any]:
+        """What was attached to the space after it was built."""
+        added = {k: v for k, v in vars(self).items() if k in _EQUIPMENT}
+        return {k: v for k, v in added.items() if not (k == "metric" and is_own_metric(self, v))}
 
 
 def is_as_built(space: Any) -> bool:
     """Whether this is one of our spaces, with the metric that it came with."""
     return isinstance(space, Described) and space._is_ours() and space.metric is space._own_metric
+
+
+def is_own_metric(space: Any, metric: Any) -> bool:
+    """Whether this is one of our spaces and the metric that it came with, or one just like it."""
+    if not (isinstance(space, Described) and space._is_ours()):
+        return False
+    own = space._own_metric
+    return metric is own or (
+        type(metric) is type(own)
+        and hasattr(space, "default_metric")
+        # These are all the options that our metrics take.
+        and np.array_equal(getattr(metric, "cells", 1), getattr(own, "cells", 1))
+        and _exponent(metric) == _exponent(own)
+    )
+
+
+def _exponent(metric: Any) -> Any:
+    return getattr(getattr(metric, "diffeo", None), "power", None)
 
 
 class OwnMetric:

@@ -116,11 +116,17 @@ class _TableSpace(MetricSpace):
 
     def __deepcopy__(self, memo: Any) -> "_TableSpace":
         # Every clone and fit copies its space, and the table cannot be written to.
-        return _TableSpace(self._table, self._row_labels)
+        twin = _TableSpace(self._table, self._row_labels)
+        vars(twin).update(self._equipment())
+        return twin
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         build = operator.methodcaller("from_distances", self._table)
-        return build, (PublicName(MetricSpace),), {"_row_labels": self._row_labels}
+        return (
+            build,
+            (PublicName(MetricSpace),),
+            {"_row_labels": self._row_labels, **self._equipment()},
+        )
 
     def __copy__(self) -> "_TableSpace":
         return self.__deepcopy__(None)

@@ -28,12 +28,13 @@ from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 from .._numerics import matrices, sphere
 from .._numerics.circle import CircleMeans
 from .._types import Array
+from ._base import is_own_metric
 from ._flat import FlatGeometry, VectorGeometry
 from ._geometry import Geometry
 from ._objects import ObjectGeometry
 from ._product import FlatProduct, ProductGeometry
 from ._projective import PlanarShapes, ProjectiveGeometry, RotationMatrices, RotationVectors
-from ._scaled import is_own_metric, scale_of, scaled, unscaled, without_scale
+from ._scaled import scale_of, scaled, unscaled, without_scale
 from ._spd import CovarianceSpace, spd_geometry
 from ._spd_geometries import UnknownFullRank
 from ._sphere import SphereGeometry

@@ -12,7 +12,7 @@ from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 
 from .._result import MeanResult
 from .._types import Array
-from ._base import Described
+from ._base import is_own_metric
 from ._chart import Chart
 from ._flat import FlatGeometry
 from ._geometry import Geometry
@@ -26,24 +26,6 @@ def unscaled(metric: Any) -> Any:
 def scale_of(metric: Any) -> float:
     """The factor of the squared distances."""
     return float(metric.scale) if type(metric) is ScalarProductMetric else 1.0
-
-
-def is_own_metric(space: Any, metric: Any) -> bool:
-    """Whether this is one of our spaces and the metric that it came with, or one just like it."""
-    if not (isinstance(space, Described) and space._is_ours()):
-        return False
-    own = space._own_metric
-    return metric is own or (
-        type(metric) is type(own)
-        and hasattr(space, "default_metric")
-        # These are all the options that our metrics take.
-        and np.array_equal(getattr(metric, "cells", 1), getattr(own, "cells", 1))
-        and _exponent(metric) == _exponent(own)
-    )
-
-
-def _exponent(metric: Any) -> Any:
-    return getattr(getattr(metric, "diffeo", None), "power", None)
 
 
 def without_scale(space: Any) -> Any:
