@@ -20,8 +20,10 @@ NOISES = ("AR(1) 0", "AR(1) 0.6", "AR(1) 0.8", "AR(1) 0.9", "MA(1) 0.8", "AR(1) 
 NOMINAL = {"size": 0.05, "coverage": 0.95, "90%": 0.9}
 
 
-def grid():
+def grid(glucose=None):
     """The name of each case, its space, and its run. Other spaces get the hardest cases."""
+    if glucose:
+        yield "glucose days", MAIN, partial(cases.glucose, glucose)
     hardest = [(name, 8, True) for name in OTHERS] + [("connectomes", k, False) for k in (8, 20)]
     for name, count, weighted in [*product([MAIN], (8, 20, 50), (False, True)), *hardest]:
         case = f"{count} clusters" + ", weighted" * weighted
@@ -74,10 +76,11 @@ def main():
     parser.add_argument("--cases", default="", help='a regular expression for "case; space"')
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--resamples", type=int, default=199)
+    parser.add_argument("--glucose", help="a table of readings: id, time and glucose")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     print("case,space,measure,nominal,rate,error,runs")
-    for case, name, run in grid():
+    for case, name, run in grid(arguments.glucose):
         if not re.search(arguments.cases, key := f"{case}; {name}"):
             continue
         seeds = ([zlib.crc32(key.encode()), k] for k in range(arguments.runs))

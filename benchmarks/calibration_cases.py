@@ -1,6 +1,9 @@
 """One simulated run of each case. Each gives, by measure, whether it rejected or covered."""
 
+import functools
+
 import numpy as np
+import pandas as pd
 from calibration_data import (
     FLAT,
     SCORES,
@@ -240,3 +243,24 @@ def edges(count, rng, options):
     chosen = (table.qvalue <= 0.05).to_numpy()
     found["size: false discoveries"] = chosen[~true].sum() / max(chosen.sum(), 1)
     return found | {"power: discoveries": chosen[true].mean()}
+
+
+@functools.cache
+def glucose_days(path):
+    readings = pd.read_csv(path, parse_dates=["time"])
+    days, values = gf.datasets.group_rows(
+        readings.assign(day=readings.time.dt.date), ["id", "day"], "glucose"
+    )
+    space = gf.spaces.Wasserstein1D(20)
+    return pd.factorize(days.id)[0], space, space.from_samples(values)
+
+
+def glucose(path, rng, options):
+    """A label that 5 of the 19 people have, as the diagnosis is, given at random."""
+    person, space, y = glucose_days(path)
+    label, model = (rng.permutation(person.max() + 1) < 5)[person], gf.FrechetRegression(space)
+    test = functools.partial(gf.permutation_test, model, label, y, method="score", **options)
+    return {
+        "size: by person": test(clusters=person).pvalue <= 0.05,
+        "as if independent": test().pvalue <= 0.05,
+    }

@@ -1,5 +1,6 @@
 """The examples, the paper's studies and the manual's code all run."""
 
+import io
 import re
 import runpy
 import sys
@@ -25,7 +26,7 @@ def run(tmp_path, monkeypatch):
         runpy.run_path(str(path), run_name="__main__")
 
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "table.txt").write_text(as_downloaded(make_table(range(1990, 2012))))
+    (tmp_path / "table.txt").write_text(as_downloaded(make_table(range(1980, 2012))))
     age = np.arange(0, 330, 10)
     poles = {"age_ma": age, "latitude": age / 4 - 89 + np.sin(age), "longitude": 90 + age / 9}
     pd.DataFrame(poles).to_csv(tmp_path / "poles.csv")
@@ -55,11 +56,12 @@ def test_study(run, tmp_path, capsys, path):
 
 
 def test_the_calibration_benchmark(run, capsys):
-    run(
-        ROOT / "benchmarks/calibration.py",
-        *["--runs", "2", "--jobs", "1", "--sizes", "30", "--noises", "unequal"],
-    )
-    assert capsys.readouterr().out.count("| unequal |") == 12
+    run(ROOT / "benchmarks/calibration.py", *["--runs", "2", "--jobs", "1", "--resamples", "19"])
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert table.rate.between(0, 1).all()
+    recorded = pd.read_csv(ROOT / "docs/calibration.csv")
+    keys = ["case", "space", "measure"]
+    assert len(table.merge(recorded, on=keys)) == len(table) > 300
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")

@@ -60,6 +60,8 @@ class ClonedFit(Fit):
         return ClonedFit(self._recipe, X, y, weights, self.dependence.restricted(rows))
 
     def levels(self) -> list[Array]:
-        # Objects as predictors, which a first step turns into scores, have no levels.
-        first = self._recipe[0] if hasattr(self._recipe, "steps") else None
-        return [] if hasattr(first, "space") else levels_in(pd.DataFrame(as_table(self._X)))
+        # Objects as predictors, such as a stack of matrices, have no levels.
+        try:
+            return levels_in(pd.DataFrame(as_table(self._X)))
+        except (TypeError, ValueError):
+            return []

@@ -46,6 +46,8 @@ class Band(Public):
         The degrees of freedom of the t distribution behind the q-values of :meth:`to_frame`.
     labels : list or None
         The labels of the responses.
+    confidence_level : float
+        Of the bounds.
 
     See Also
     --------
@@ -70,6 +72,7 @@ class Band(Public):
     df: Array | None = None
     terms: list[str] | None = None
     labels: list[Any] | None = None
+    confidence_level: float | None = None
 
     def to_frame(self, labels: Any = None) -> pd.DataFrame:
         """A row for each level, part or pair, under each row of the band.
@@ -140,12 +143,18 @@ def labels_of_fit(fit: WeightedFit) -> list[Any] | None:
     return list(fit.geometry.labels.names) if fit.geometry.labels else None
 
 
-def _band(fit: Any, found: Intervals, *bounds: Array, **names: Any) -> Band:
+def _band(fit: Any, found: Intervals, level: float, *bounds: Array, **names: Any) -> Band:
     center, lower, upper, stderr, pvalues = (
         fit.data.as_given(fit.sample.flat.shaped(each))
         for each in (*bounds, found.stderr, found.pvalues)
     )
-    described = {"space": fit.geometry.space, "labels": labels_of_fit(fit), "df": found.df, **names}
+    described = {
+        "space": fit.geometry.space,
+        "labels": labels_of_fit(fit),
+        "df": found.df,
+        "confidence_level": level,
+        **names,
+    }
     return Band(
         center=center, lower=lower, upper=upper, stderr=stderr, pvalues=pvalues, **described
     )
@@ -239,7 +248,9 @@ def coefficient_bands(
     resampler.tally.report()
     owners = {column: term for term, columns in predictors.terms.items() for column in columns}
     names = {"names": [predictors.names[k] for k in wanted], "terms": [owners[k] for k in wanted]}
-    return _band(fit, found, slopes, slopes - found.half_width, slopes + found.half_width, **names)
+    return _band(
+        fit, found, level, slopes, slopes - found.half_width, slopes + found.half_width, **names
+    )
 
 
 def confidence_band(
@@ -342,4 +353,6 @@ def confidence_band(
     # Rounding in the average must not give a width to a coordinate that never varies.
     same = ~found.stderr.any(axis=0) & (np.abs(lower - center) <= _ROUNDING * np.abs(center).max())
     lower, upper = np.minimum(lower, center), np.maximum(upper, center)
-    return _band(fit, found, center, np.where(same, center, lower), np.where(same, center, upper))
+    return _band(
+        fit, found, level, center, np.where(same, center, lower), np.where(same, center, upper)
+    )

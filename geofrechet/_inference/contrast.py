@@ -122,7 +122,10 @@ class Contrast(Public):
     def title(self) -> str:
         """The two settings, in words."""
         at, reference = (
-            ", ".join(f"{column} = {value}" for column, value in setting.items())
+            ", ".join(
+                f"{'x' * isinstance(column, int)}{column} = {value}"
+                for column, value in setting.items()
+            )
             if setting
             else "as observed"
             for setting in (self.at, self.reference)
@@ -135,8 +138,8 @@ class Contrast(Public):
         if self.center is None:
             return Report(self.title, figures, [])
         table = shown = self.to_frame()
-        footer = f"{100 * self.confidence_level:g}% intervals"
-        footer += ", simultaneous over all rows." if len(table) > 1 else "."
+        footer = f"{100 * self.confidence_level:g}% interval"
+        footer += "s, simultaneous over all rows." if len(table) > 1 else "."
         if len(table) > _MOST_PRINTED:
             if table.index.name == "level":
                 rows = np.round((np.arange(1, _MOST_PRINTED) / _MOST_PRINTED) * (len(table) - 1))
@@ -200,13 +203,17 @@ def _estimates(
         shape = np.shape(fit.data.as_given(sample.flat.shaped(center)))[1:]
         note_unseen_edges(fit, resampler.tally)
     else:
-        if sample.flat is None:
-            # A shape has many representatives, and entries compare only between the nearest.
-            chart = sample.geometry.chart(fits[1])
-            fits = np.stack([chart.exp(chart.log(fits[:1])).points[0], fits[1]])
+        chart = chart_at(sample, fits[1])
+        assert chart is not None
+        way = chart.log(fits[:1])
+        # A shape has many representatives, and entries compare only between the nearest.
+        fits = np.stack([chart.exp(way).points[0], fits[1]])
         ends = fits.reshape(2, -1) if functional is None else functional(fits)
+        center = (
+            ends[:1] - ends[1:] if functional is None else functional.changes(chart, 0 * way, way)
+        )
+        center *= np.abs(center) > _ROUNDING * np.abs(ends[0])
         values = np.stack([linearised(fit, *own, functional) for own in zip(fits, weights)], axis=1)
-        center = (ends[:1] - ends[1:]) * (np.abs(ends[0] - ends[1]) > _ROUNDING * np.abs(ends[0]))
         found = intervals(fit, Sums(weights[None] * [[1], [-1]], values), center, level, resampler)
         shape = shape if functional is None else functional.shape or ()
     parts = {
@@ -260,7 +267,8 @@ def contrast(
         From columns of `X` to one value each. The columns of an array go by position.
     functional : callable, optional
         From one point to a number or a vector, such as ``np.mean`` for the mean of a distribution.
-        A dict or Series names its values. It is applied to the fits, and a functional of the
+        A dict or Series names its values, and an angle may wrap around.
+        It is applied to the fits, and a functional of the
         average distribution is not the average of that functional. By default every coordinate is
         reported.
     confidence_level : float, default=0.95

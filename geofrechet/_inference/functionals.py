@@ -12,10 +12,12 @@ from .._estimators.fit import WeightedFit
 from .._types import TINY, Array
 from .._validation import as_floats
 from .._vectors import chart_at, logs_in, principal_axes
+from ..spaces._chart import Chart
 from .curvature import mobility
 
 # A derivative is taken across this many standard errors each way, so that a step function has one.
 _SPAN = 2.0
+_STEPS, _ZOOMS = 16, 4
 
 
 class Functional:
@@ -53,6 +55,28 @@ class Functional:
     def __call__(self, points: Array) -> Array:
         return np.array([self._at(point) for point in points])
 
+    def changes(self, chart: Chart, starts: Array, ends: Array) -> Array:
+        """`(k, d)`: along straight paths in a chart. An angle's wrapping around is no change."""
+        first, middle, last = (
+            self(chart.exp(at).points) for at in (starts, (starts + ends) / 2, ends)
+        )
+        changes = last - first
+        for path, entry in np.argwhere((middle - first) * (last - middle) < 0):
+            changes[path, entry] -= self._wrap(chart, starts[path], ends[path], entry)
+        return np.asarray(changes)
+
+    def _wrap(self, chart: Chart, start: Array, end: Array, entry: int) -> float:
+        """The jump on a path that goes against all its other steps and outweighs them, or 0."""
+        for _ in range(_ZOOMS):
+            path = np.linspace(start, end, _STEPS + 1)
+            steps = np.diff(self(chart.exp(path).points)[:, entry])
+            place = int(np.abs(steps).argmax())
+            others = np.delete(steps, place)
+            if abs(steps[place]) <= np.abs(others).sum() or steps[place] * others.sum() >= 0:
+                return 0.0
+            start, end = path[place : place + 2]
+        return float(steps[place] - others.mean())
+
 
 def linearised(
     fit: WeightedFit, point: Array, weights: Array, functional: Functional | None
@@ -69,9 +93,6 @@ def linearised(
     if functional is None:
         return np.asarray(scale * scores @ chart.tangent_vecs(axes).reshape(len(axes), -1))
     step = _SPAN * scale * np.sqrt(noise.variance.sum()) + np.sqrt(TINY)
-    slopes = [
-        functional(chart.exp(step * axes[some]).points)
-        - functional(chart.exp(-step * axes[some]).points)
-        for some in row_blocks(len(axes), point.size)
-    ]
+    blocks = row_blocks(len(axes), point.size)
+    slopes = [functional.changes(chart, -step * axes[some], step * axes[some]) for some in blocks]
     return np.asarray(scale * scores @ np.vstack(slopes) / (2 * step))

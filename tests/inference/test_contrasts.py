@@ -77,6 +77,19 @@ def test_a_step_function_has_the_error_of_its_smooth_twin(trial, rng):
     assert rough == pytest.approx(smooth, rel=0.05)
 
 
+@pytest.mark.parametrize("reference", [-10, 0, 100])
+@pytest.mark.parametrize("unit", [1, 24 / 360])
+def test_an_angle_may_wrap_around(rng, reference, unit):
+    group, noise = np.arange(60) % 2, np.repeat(rng.normal(0, 15, 30), 2)
+    angles = reference + 30 * group + noise - noise.mean()
+    model, y = gf.FrechetRegression(gf.spaces.Hypersphere(1)), gf.spaces.from_angles(angles)
+    effect = gf.contrast(
+        model, group, y, {0: 1}, {0: 0}, functional=lambda p: unit * gf.spaces.to_angles(p), **FEW
+    )
+    assert effect.center == pytest.approx(30 * unit)
+    assert effect.stderr == pytest.approx(unit * noise[::2].std(ddof=1) * np.sqrt(2 / 29))
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_on_every_space_the_fits_are_the_groups_means(name):
     space, X, y = CASES[name].data(16)
