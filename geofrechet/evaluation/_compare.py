@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from sklearn.utils import _safe_indexing
 
+from .._dependence.declared import labels_of
 from .._dependence.independent import Independent
 from .._parallel import run_tasks
-from .._scores import prediction_errors
+from .._predictors.tables import n_rows, take_rows
+from .._scores import geometry_behind, prediction_errors
 from .._types import Array
-from .._validation import require_same_length
+from .._validation import require_same_length, warn
 from ._trials import Entrant, Outcome, attempt, entrants_of, tabulate
 
 
@@ -17,12 +19,30 @@ def _on_fold(
     shared: tuple[list[Entrant], Any, Any, list[tuple[Array, Array]]], task: tuple[int, int]
 ) -> Outcome:
     (entrants, X, y, splits), (fold, index) = shared, task
-    train, test = ([_safe_indexing(part, rows) for part in (X, y)] for rows in splits[fold])
+    train, test = ([take_rows(part, rows) for part in (X, y)] for rows in splits[fold])
 
     def error_of(model: Any) -> float:
-        return float(prediction_errors(model, *test).mean())
+        # Predictions follow the labels of this fold's training responses.
+        observed = geometry_behind(model).labelled_by(train[1]).check(test[1])
+        return float(prediction_errors(model, test[0], observed).mean())
 
-    return attempt(entrants[index], train[0], train[1], error_of, fold)
+    return attempt(entrants[index], tuple(train), error_of, fold)
+
+
+def _splits(size: int, cv: Any, groups: Any) -> list[tuple[Array, Array]]:
+    if groups is None:
+        return Independent(size).folds(cv)
+    numbers, labels = labels_of(groups, size, "groups")
+    # Splitters order the folds by the labels themselves.
+    ranks = pd.factorize(pd.Series(labels), sort=True)[0]
+    splits = Independent(size).folds(cv, ranks[numbers])
+    if cut := sum(np.isin(numbers[test], numbers[train]).any() for train, test in splits):
+        warn(
+            f"cv puts rows of one group on both sides in {cut} of {len(splits)} folds, so groups "
+            "does not keep them together. Give cv a number, or a splitter such as GroupKFold.",
+            UserWarning,
+        )
+    return splits
 
 
 def compare(
@@ -46,14 +66,18 @@ def compare(
     ----------
     estimators : dict
         From names to estimators.
-    X : array_like of shape (n, p), or DataFrame
+    X : array_like of shape (n, p), dict or table
+        The predictors, in any form that the estimators take.
     y : array_like of shape ``(n, *space.shape)``
-    cv : int, splitter or iterable of splits
-        A number gives consecutive folds, or folds of whole `groups`.
+        The responses. Labelled ones are matched by label.
+    cv : int, splitter or iterable of splits, default 5
+        A number gives consecutive folds, or folds of whole `groups`. None stands for 5.
     groups : array_like of shape (n,), optional
+        A label for each row, such as the person measured. By default rows are independent.
     param_grid : dict, optional
         From some of the names to scikit-learn parameter grids.
     n_jobs : int, optional
+        The number of workers; by default one, and -1 for all cores.
     progress : bool, optional
         By default a bar appears on long runs, in a terminal or notebook.
 
@@ -70,8 +94,8 @@ def compare(
     (5, 6)
     """
     entrants = entrants_of(estimators, param_grid)
-    require_same_length(X=len(X), y=len(y))
-    splits, count = Independent(len(y)).folds(cv, groups), len(entrants)
+    require_same_length(X=n_rows(X), y=n_rows(y))
+    splits, count = _splits(n_rows(y), cv, groups), len(entrants)
     tasks = [(fold, index) for fold in range(len(splits)) for index in range(count)]
     shared = entrants, X, y, splits
     found = run_tasks(_on_fold, shared, tasks, n_jobs=n_jobs, progress=progress, label="fits")

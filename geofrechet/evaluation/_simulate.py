@@ -31,7 +31,7 @@ def _one_run(
         return float(weights @ prediction_errors(model, where, truth))
 
     # The estimators' own randomness must not repeat that of the data.
-    return [attempt(entrant, data.X, data.y, error_of, seed + 2**32) for entrant in entrants]
+    return [attempt(entrant, (data.X, data.y), error_of, seed + 2**32) for entrant in entrants]
 
 
 def simulate(

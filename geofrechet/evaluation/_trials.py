@@ -22,7 +22,7 @@ class Entrant(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    error: float
+    error: Any  # a number, or one for each step of a forecast
     seconds: float
     failure: str | None
     warned: dict[type[Warning], str]
@@ -45,32 +45,41 @@ def entrants_of(estimators: Any, param_grid: Any) -> list[Entrant]:
 
 
 def attempt(
-    entrant: Entrant, X: Any, y: Any, error_of: Callable[[Any], float], seed: int
+    entrant: Entrant, data: tuple[Any, ...], error_of: Callable[[Any], Any], seed: int
 ) -> Outcome:
     model = seeded_clone(entrant.estimator, np.random.default_rng(seed))
     error, failure, start = np.nan, None, time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            error = error_of(model.fit(X, y))
+            error = error_of(model.fit(*data))
         except Exception as problem:
             failure = f"{type(problem).__name__}: {problem}"
     warned = {warning.category: str(warning.message) for warning in caught}
     return Outcome(error, time.perf_counter() - start, failure, warned)
 
 
-def tabulate(entrants: list[Entrant], outcomes: list[list[Outcome]], counter: str) -> pd.DataFrame:
-    """The table, after one warning for each kind that any fit gave."""
-    rows = []
+def report_warnings(fits: list[tuple[Entrant, Outcome]]) -> None:
+    """One warning for each kind that any fit gave."""
     examples: dict[type[Warning], str] = {}
     counts: Counter[type[Warning]] = Counter()
-    for entrant, own in zip(entrants, zip(*outcomes)):
-        for index, (error, seconds, failure, warned) in enumerate(own):
-            rows.append((entrant.name, dict(entrant.params), index, error, seconds, failure))
-            counts.update(warned.keys())
-            for category, message in warned.items():
-                examples.setdefault(category, f"{entrant.name} {entrant.params}: {message}")
+    for entrant, outcome in fits:
+        counts.update(outcome.warned.keys())
+        setting = f" {entrant.params}" if entrant.params else ""
+        for category, message in outcome.warned.items():
+            examples.setdefault(category, f"{entrant.name}{setting}: {message}")
     for category, count in counts.items():
-        warn(f"{count} of {len(rows)} fits warned. The first was {examples[category]}", category)
+        warn(f"{count} of {len(fits)} fits warned. The first was {examples[category]}", category)
+
+
+def tabulate(entrants: list[Entrant], outcomes: list[list[Outcome]], counter: str) -> pd.DataFrame:
+    """The table, after the warnings. `outcomes` has a list for each fold or run."""
+    by_entrant = list(zip(entrants, zip(*outcomes)))
+    report_warnings([(entrant, outcome) for entrant, own in by_entrant for outcome in own])
+    rows = [
+        (entrant.name, dict(entrant.params), index, error, seconds, failure)
+        for entrant, own in by_entrant
+        for index, (error, seconds, failure, _) in enumerate(own)
+    ]
     columns = ["estimator", "params", counter, "error", "seconds", "failure"]
     return pd.DataFrame(rows, columns=columns)
