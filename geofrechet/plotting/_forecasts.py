@@ -1,0 +1,198 @@
+"""A series, its forecast and the region around it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.euclidean import Euclidean
+from matplotlib.axes import Axes
+
+from .._inference.regions import Balls
+from .._types import Array
+from ..spaces import GraphLaplacians, Hypersphere, Wasserstein1D
+from ..spaces._geometry import Geometry
+from ..spaces._recognise import geometry_of
+from ._axes import DATA, FIT, Predictor, axes, finish, names_of, panels, plain
+from ._globe import plot_balls, plot_globe
+from ._zoom import zoom_globe
+
+_MOST_ENTRIES = 6
+_LEVELS = (0.9, 0.1)
+
+
+class _Timeline:
+    """Draws numbers of the past and the future against time."""
+
+    def __init__(self, time: Any, size: int, radius: Array, label: str | None) -> None:
+        given = np.arange(size) if time is None else time
+        count = size + len(radius) if len(given) == size + len(radius) else size
+        self.along, self.radius = Predictor(given, count, label, "time"), radius
+        values = self.along.values
+        if count == size and self.along.levels is not None:
+            raise ValueError(
+                "time holds text or periods, which cannot be continued. Give numbers or dates, or "
+                f"name the {len(radius)} steps of the forecast too."
+            )
+        if self.along.levels is not None:
+            values = np.arange(count)
+            self.along.levels = list(map(plain, given))
+        elif count == size:
+            step = (values[-1] - values[0]) / (size - 1) if size > 1 else 1
+            values = np.append(values, values[-1] + step * np.arange(1, len(radius) + 1))
+        self.past, self.future = values[:size], values[size - 1 :]
+        self._lines: dict[str, Any] = {}  # of the panel that is being drawn
+
+    def line(self, ax: Axes, values: Array, color: Any, name: str, **style: Any) -> None:
+        """`values` are those of the past, then of the forecasts."""
+        size = len(self.past)
+        self._lines[name] = ax.plot(self.past, values[:size], color=color, **style)[0]
+        ax.plot(self.future, values[size - 1 :], "--", color=color, **style)
+
+    def ribbon(self, ax: Axes, values: Array, color: Any, lowest: float = -np.inf) -> None:
+        """For numbers that change no faster than the distance, so that it covers the balls."""
+        center, radius = values[len(self.past) - 1 :], np.append(0, self.radius)
+        lower, upper = np.maximum(center - radius, lowest), center + radius
+        ax.fill_between(self.future, lower, upper, color=color, alpha=0.2, linewidth=0)
+
+    def finish(self, ax: Axes, unit: str) -> Axes:
+        ax.axvline(self.past[-1], color="0.7", linewidth=0.8, zorder=0)
+        self.along.format(ax.xaxis)
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.18 * (high - low))  # room for the legend
+        ax.legend(
+            [*self._lines.values(), *ax.collections[:1]],
+            [*self._lines, *["range in the region"] * bool(ax.collections)],
+            loc="upper left",
+            ncols=2 if len(self._lines) < 4 else 3,
+            fontsize="small",
+            frameon=False,
+            columnspacing=1,
+            handlelength=1.4,
+        )
+        self._lines = {}
+        return finish(ax, self.along.label, plain(unit))
+
+
+def plot_forecast(
+    y: Any,
+    region: Balls,
+    *,
+    time: Any = None,
+    labels: Sequence[Any] | None = None,
+    label: str | None = None,
+    unit: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """A series with its forecast, dashed, and the region around it.
+
+    Distributions show their mean and their 10% and 90% quantiles, with the range of the mean over
+    each ball. Numbers and vectors show their entries with theirs, and directions a globe. Other
+    spaces show the six entries that vary most, and in a second panel the distance from the first
+    point with its range. Other objects show that distance alone.
+
+    Parameters
+    ----------
+    y : array_like of shape ``(n, *space.shape)``
+        The series, or its last part.
+    region : Balls
+        From :meth:`~geofrechet.FrechetAutoregression.forecast_region`.
+    time : array_like of shape (n,) or (n + horizon,), optional
+        Numbers or dates, which are continued at their mean step. By default 0, 1 and so on.
+    labels : sequence of names, optional
+        One for each entry of a vector, or row of a matrix. By default those of `y`.
+    label, unit : str, optional
+        The names of the time, by default that of `time`, and of the quantity.
+    ax : Axes, optional
+        The panels take its place. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    geofrechet.FrechetAutoregression : Makes the forecast.
+
+    Examples
+    --------
+    >>> from geofrechet import FrechetAutoregression
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.plotting import plot_forecast
+    >>> data = make_distributions(50, random_state=0)
+    >>> model = FrechetAutoregression(data.space, random_state=0).fit(data.y)
+    >>> ax = plot_forecast(data.y, model.forecast_region(10))
+    """
+    if not isinstance(region, Balls):
+        raise TypeError(
+            f"region must be Balls, not a {type(region).__name__}. "
+            "Pass model.forecast_region(horizon)."
+        )
+    space, geometry = region.space, geometry_of(region.space).labelled_by(y)
+    past = geometry.check(y)
+    points = np.concatenate([past, geometry.check_fitted(region.center, "region.center")])
+    if isinstance(space, Hypersphere) and space.shape == (3,):
+        return _on_globe(past, points[len(past) - 1 :], region, time, label, ax)
+    timeline = _Timeline(time, len(past), np.asarray(region.radius), label)
+    if isinstance(space, Wasserstein1D):
+        return _distributions(axes(ax), space, points, timeline, unit)
+    if points.ndim == 1:
+        return _distances(axes(ax), geometry, points, timeline)
+    if labels is None and geometry.labels is not None:
+        labels = geometry.labels.names
+    entries = _entries(geometry, points, labels)
+    is_vector = type(space) is Euclidean and type(space.metric) is space.default_metric()
+    ax, grid = panels(axes(ax, (6.4 if is_vector else 9.5, 4)), 2 - is_vector, "ax")
+    for k, (name, values) in enumerate(entries.items()):
+        timeline.line(grid[0], values, f"C{k}", name if len(entries) > 1 else "series")
+        if is_vector:
+            timeline.ribbon(grid[0], values, f"C{k}")
+    timeline.finish(grid[0], unit or ("edge weight" * isinstance(space, GraphLaplacians)))
+    if not is_vector:
+        _distances(grid[1], geometry, points, timeline)
+    return ax
+
+
+def _on_globe(
+    past: Array, future: Array, region: Balls, time: Any, label: str | None, ax: Axes | None
+) -> Axes:
+    times = np.arange(len(past)) if time is None else time[: len(past)]
+    name = label or getattr(time, "name", None) or "time"
+    ax = plot_globe(past, curve=future, x=times, label=name, ax=ax, linestyle="--")
+    plot_balls(region, ax=ax)
+    zoom_globe(ax)
+    return ax
+
+
+def _distributions(ax: Axes, space: Any, points: Array, timeline: _Timeline, unit: str) -> Axes:
+    cells = np.diff((space.levels[1:] + space.levels[:-1]) / 2, prepend=0, append=1)
+    timeline.line(ax, points @ cells, DATA, "mean", linewidth=1.8)
+    for level, color in zip(np.clip(_LEVELS, *space.levels[[0, -1]]), (FIT, "#55a868")):
+        values = np.array([np.interp(level, space.levels, point) for point in points])
+        timeline.line(ax, values, color, f"{100 * level:.3g}% quantile", linewidth=1)
+    timeline.ribbon(ax, points @ cells, DATA, space.support[0])
+    return timeline.finish(ax, unit or "value")
+
+
+def _distances(ax: Axes, geometry: Geometry, points: Array, timeline: _Timeline) -> Axes:
+    distances = np.sqrt(geometry.squared_distances(points, points[:1]))
+    timeline.line(ax, distances, "0.25", "series")
+    timeline.ribbon(ax, distances, "0.4", 0)
+    return timeline.finish(ax, "distance from the first point")
+
+
+def _entries(geometry: Geometry, points: Array, labels: Any) -> dict[str, Array]:
+    """Those that vary most, by name."""
+    space, shape = geometry.space, points.shape[1:]
+    spread = points.std(axis=0)
+    if len(shape) == 2 and geometry.layout_of_labels.symmetric:
+        is_network = isinstance(space, GraphLaplacians)
+        spread, points = np.triu(spread, int(is_network)), -points if is_network else points
+    elif len(shape) > 1:
+        labels = None
+    names = names_of(labels, max(shape) if labels is None else shape[0])
+    count = int(np.clip(np.count_nonzero(spread > 1e-12 * spread.max()), 1, _MOST_ENTRIES))
+    chosen = np.sort(np.argsort(-spread, axis=None, kind="stable")[:count])
+    return {
+        ", ".join(names[k] for k in index): points[(slice(None), *index)]
+        for index in zip(*np.unravel_index(chosen, shape))
+    }

@@ -1,0 +1,141 @@
+"""What each principal component changes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimators.pca import FrechetPCA
+from .._types import Array
+from .._validation import check_integer, check_number
+from ..spaces import GraphLaplacians, Hypersphere, Wasserstein1D
+from ..spaces._recognise import geometry_of
+from ._axes import finish, names_of, panels, plain
+from ._distributions import _densities
+from ._globe import plot_globe
+from ._matrices import plot_matrix
+from ._zoom import zoom_globe
+
+_STEPS = np.linspace(-1, 1, 5)
+_COLORS = ("#2166ac", "#92c5de", "0.15", "#f4a582", "#b2182b")
+_MOST_TICKS = 20
+
+
+def plot_modes(
+    pca: FrechetPCA,
+    *,
+    n_components: int | None = None,
+    n_std: float = 2.0,
+    labels: Sequence[Any] | None = None,
+    unit: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """The modes of variation: the mean, moved each way along each principal component.
+
+    Distributions are drawn as densities, directions on a globe, planar shapes as outlines, and
+    vectors and compositions entry by entry. A square matrix shows its change from the low end to
+    the high end, and a network that of its edge weights. Other objects are written out.
+
+    Parameters
+    ----------
+    pca : FrechetPCA
+        A fitted one.
+    n_components : int, optional
+        How many to draw, at most 36; by default up to three.
+    n_std : float, default 2.0
+        How far to move, in standard deviations of the score.
+    labels : sequence of names, optional
+        One for each entry of a vector, or row of a matrix. By default those of the fit's points.
+    unit : str, optional
+        The name of the quantity.
+    ax : Axes, optional
+        The panels take its place. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    geofrechet.FrechetPCA : Finds the components.
+
+    Examples
+    --------
+    >>> from geofrechet import FrechetPCA
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.plotting import plot_modes
+    >>> data = make_distributions(50, random_state=0)
+    >>> ax = plot_modes(FrechetPCA(data.space).fit(data.y))
+    """
+    if not isinstance(pca, FrechetPCA):
+        raise TypeError(
+            f"pca must be a FrechetPCA, not a {type(pca).__name__}. Of a Pipeline, pass its step."
+        )
+    check_is_fitted(pca)
+    count = min(pca.n_components_, 3) if n_components is None else n_components
+    if check_integer(count, "n_components") > pca.n_components_:
+        raise ValueError(f"n_components={count}, but pca has {pca.n_components_}. Ask for fewer.")
+    ends = check_number(n_std, "n_std") * np.diag(np.sqrt(pca.explained_variance_))[:count]
+    titles = [
+        f"Component {k + 1}: {share:.1%}"
+        for k, share in enumerate(pca.explained_variance_ratio_[:count])
+    ]
+    if isinstance(pca.space_, Hypersphere) and pca.space_.shape == (3,):
+        return _on_globe(pca, ends, titles, ax)
+    labels = getattr(pca, "point_labels_", None) if labels is None else labels
+    marks = [f"{step * n_std:+g} sd".replace("-", "−") if step else "mean" for step in _STEPS]
+    ax, grid = panels(ax, count, "n_components")
+    for panel, end, title in zip(grid, ends, titles):
+        points = pca.inverse_transform(np.outer(_STEPS, end))
+        _draw(panel, pca.space_, points, marks, labels, unit)
+        panel.set_title(title, size="medium")
+    if grid[0].lines:
+        grid[0].legend(frameon=False, fontsize="small", handlelength=1.2, labelspacing=0.25)
+    return ax
+
+
+def _on_globe(pca: FrechetPCA, ends: Array, titles: list[str], ax: Axes | None) -> Axes:
+    curves = [pca.inverse_transform(np.outer(np.linspace(-1, 1, 21), end)) for end in ends]
+    ax = plot_globe(pca.mean_[None], ax=ax)
+    for k, (curve, title) in enumerate(zip(curves, titles)):
+        plot_globe(curve=curve, ax=ax, color=f"C{k + 1}")
+        ax.plot([], [], color=f"C{k + 1}", label=title)
+    zoom_globe(ax)
+    ax.legend(fontsize="small", loc="lower right")
+    return ax
+
+
+def _draw(ax: Axes, space: Any, points: Array, marks: list[str], labels: Any, unit: str) -> None:
+    if points.dtype == object or geometry_of(space).shape is None:
+        for height, point, mark, color in zip(np.linspace(0.1, 0.9, 5), points, marks, _COLORS):
+            ax.text(0.22, height, mark, color=color, ha="right", va="center")
+            ax.text(0.28, height, plain(f"{point!s:.28}"), va="center", size="small")
+        ax.set_axis_off()
+    elif isinstance(space, Wasserstein1D):
+        grid, densities = _densities(space, points, np.ptp(points) / 35)
+        _lines(ax, [(grid, density) for density in densities], marks)
+        finish(ax, plain(unit or "value"), "density").set_ylim(bottom=0)
+    elif points.ndim == 3 and points.shape[1] == points.shape[2]:
+        change, name = points[-1] - points[0], unit or "change"
+        if isinstance(space, GraphLaplacians):
+            change, name = np.diag(np.diag(change)) - change, unit or "change of edge weight"
+        shown = labels if len(change) <= _MOST_TICKS else None
+        plot_matrix(change, labels=shown, unit=f"{name}, {marks[0]} to {marks[-1]}", ax=ax)
+    elif points.ndim == 3 and points.shape[2] == 2:
+        _lines(ax, [tuple(shape.T) for shape in points], marks, marker=".")
+        finish(ax).set_aspect("equal", adjustable="datalim")
+    else:
+        entries = points.reshape(len(points), -1)
+        places, few = np.arange(entries.shape[1]), entries.shape[1] <= _MOST_TICKS
+        _lines(ax, [(places, row) for row in entries], marks, marker="o" if few else "")
+        if few:
+            names = names_of(labels if points.ndim == 2 else None, len(places))
+            ax.set_xticks(places, names, rotation=90 * (sum(map(len, names)) > 30))
+        finish(ax, "entry" if labels is None else "", plain(unit))
+
+
+def _lines(ax: Axes, curves: list[Any], marks: list[str], **style: Any) -> None:
+    for (x, y), mark, color in zip(curves, marks, _COLORS):
+        ax.plot(x, y, color=color, label=mark, zorder=3 if mark == "mean" else 2, **style)
