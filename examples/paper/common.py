@@ -4,6 +4,7 @@ import argparse
 import warnings
 
 import matplotlib.pyplot as plt
+from sklearn.cross_decomposition import PLSRegression
 
 import geofrechet as gf
 
@@ -18,6 +19,11 @@ def options(description, runs, **more):
     for name, settings in more.items():
         parser.add_argument(name, **settings)
     return parser.parse_args()
+
+
+def faraway(space):
+    """The paper's global rival: partial least squares on the responses' scores."""
+    return gf.BackscoredRegression(space, PLSRegression(n_components=1))
 
 
 def best_settings(results):

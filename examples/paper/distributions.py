@@ -5,7 +5,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from common import best_settings, cell, options, save, show
+from common import best_settings, cell, faraway, options, save, show
 from scipy import optimize, stats
 from sklearn.base import BaseEstimator
 
@@ -48,7 +48,7 @@ for setting, (name, rival) in rivals.items():
     table = {}
     for ax, n in zip(axes[setting - 1], [50, 100, 200]):
         results = evaluation.simulate(
-            {"global": gf.FrechetRegression(space), name: rival},
+            {"global": gf.FrechetRegression(space), name: rival, "Faraway": faraway(space)},
             partial(datasets.make_distributions, n, setting=setting),
             X_eval=X,
             eval_weights=np.r_[0.5, np.ones(49), 0.5] / 25,
@@ -57,10 +57,13 @@ for setting, (name, rival) in rivals.items():
             n_jobs=arguments.jobs,
             random_state=0,
         )
-        ours, theirs = (rows for _, rows in best_settings(results).groupby("estimator", sort=False))
+        best = best_settings(results).groupby("estimator", sort=False)
+        ours, theirs, backscored = (rows for _, rows in best)
         gaps = (ours.error.to_numpy() - theirs.error.to_numpy()).round(12)
         pvalue = f"{stats.wilcoxon(gaps).pvalue:.2g}" if gaps.any() else "identical fits"
         table[n] = {"global": cell(ours), name: cell(theirs), "signed-rank p": pvalue}
-        plotting.plot_errors(results, ax=ax).set(title=f"Setting {setting}, n = {n}", ylabel="ISE")
+        table[n]["Faraway"] = cell(backscored)
+        plotting.plot_errors(results[results.estimator != "Faraway"], ax=ax)  # the paper's boxes
+        ax.set(title=f"Setting {setting}, n = {n}", ylabel="ISE")
     show(f"Setting {setting}: mean ISE", pd.DataFrame(table).T.assign(paper=paper[setting]))
 save("distributions")

@@ -1,4 +1,4 @@
-"""Fréchet regression of covariance matrices beside ILPR and geodesic regression."""
+"""Fréchet regression of covariance matrices beside ILPR, geodesic regression and backscoring."""
 
 import itertools
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from common import best_settings, cell, options, save, show
+from common import best_settings, cell, faraway, options, save, show
 
 import geofrechet as gf
 from geofrechet import baselines, datasets, evaluation, plotting
@@ -21,6 +21,7 @@ for ax, (metric, curve) in zip(axes.flat, studies):
         {
             "global Fréchet": gf.FrechetRegression(space),
             "geodesic": baselines.GeodesicRegression(space),
+            "Faraway": faraway(space),
             "local Fréchet": gf.LocalFrechetRegression(space),
             "ILPR": baselines.ILPR(space, bandwidth=1),
         },

@@ -7,7 +7,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from common import best_settings, cell, options, save, show
+from common import best_settings, cell, faraway, options, save, show
 
 import geofrechet as gf
 from geofrechet import baselines, datasets, evaluation, plotting
@@ -29,6 +29,7 @@ RIVALS = {
     "spline": baselines.SphericalSpline(SPACE, smoothing=1),
     "extrinsic": baselines.ExtrinsicRegression(SPACE),
     "geodesic": baselines.GeodesicRegression(SPACE),
+    "Faraway": faraway(SPACE),
 }
 GRIDS = dict.fromkeys([*FRECHET, "extrinsic"], BANDWIDTHS)
 GRIDS["spline"] = {"smoothing": np.geomspace(1e-3, 0.1, 7).round(4).tolist()}
