@@ -1,5 +1,7 @@
 """Any scikit-learn regressor, on the scores of the responses."""
 
+import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,11 @@ from .._predictors.tables import n_rows
 from .._result import MeanResult
 from .._tally import Tally
 from .._tuning.axes import principal_axes, restored_axes
-from .._validation import DegenerateDesignWarning, check_choice, warn
+from .._types import Array
+from .._validation import DegenerateDesignWarning, check_choice, require_same_length, warn
 from .base import SpaceRegressor
 from .regressors import check_regressor, coding_for, fit_to_scores, tags_of
+from .residuals import carried, require_chart
 from .training import Training
 
 
@@ -131,9 +135,32 @@ class BackscoredRegression(SpaceRegressor):
         self.explained_variance_ratio_ = axes.variances / (axes.total_variance or 1)
         tally.report()
 
-    def _coded(self, X: Any) -> Any:
+    def _rows(self, X: Any) -> "_Rows":
         check_is_fitted(self)
         return _Rows(self._features.of(X, type(self).__name__))
+
+    def _paired(self, X: Any, y: Any) -> tuple[Any, Array]:
+        rows, points = self._rows(X), self._training.sample.geometry.check(y)
+        require_same_length(X=len(rows), y=len(points))
+        return rows, points
+
+    @functools.wraps(SpaceRegressor.predict_details, ["__doc__"], [])
+    def predict_details(self, X: Any) -> MeanResult:
+        tally = Tally()
+        result = self._predict(self._rows(X), tally)
+        tally.report()
+        return replace(result, points=self._training.as_given(result.points))
+
+    @functools.wraps(SpaceRegressor.adjust, ["__doc__"], [])
+    def adjust(self, X: Any, y: Any, at: Any) -> Array:
+        (rows, points), data, tally = self._paired(X, y), self._training, Tally()
+        require_chart(data.sample, "adjust")
+        moved = self._rows(self._features.with_values(at, X, type(self).__name__))
+        fits, targets = (self._predict(part, tally).points for part in (rows, moved))
+        result = carried(data.sample, points, fits, targets, np.arange(len(points)))
+        tally.count(result.converged)
+        tally.report()
+        return data.as_given(result.points)
 
     def _predict(self, X: Any, tally: Tally) -> MeanResult:
         parts = [np.asarray(model.predict(X.table), float) for model in self.regressors_]

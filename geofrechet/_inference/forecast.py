@@ -31,7 +31,7 @@ from .._weights.storage import as_weights
 from ..spaces._labels import Labels
 from ..spaces._recognise import geometry_of
 from .forecast_paths import Futures
-from .regions import Balls
+from .regions import Balls, balls_in
 
 _UNIT_ROOT = 1 + 1e-6  # rounding splits a repeated root of 1 by about this much
 # Where a chart stretches a step of the series by this factor, the series has wrapped around.
@@ -279,7 +279,7 @@ class FrechetAutoregression(StoredEstimator):
         level = check_number(confidence_level, "confidence_level", 0, 1)
         center = self._forecast(horizon).points
         radius = np.maximum.accumulate(self._radii(center, level))
-        return Balls(space=self.space_, center=self._as_given(center), radius=radius)
+        return balls_in(self._series.sample.geometry, self._as_given(center), radius)
 
     def _radii(self, forecasts: Array, level: float) -> Array:
         series = self._series

@@ -1,5 +1,6 @@
 """Predictors for a regressor that is not ours, which may know better what to do with them."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,14 +21,19 @@ _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "boolean", 
 
 
 class Features(Predictors):
-    """Numbers, and their gaps, are left to the regressor, so `matrix` has rows but no columns."""
+    """The regressor gets what `of` gives, with numbers and their gaps as they came.
+
+    `matrix` and `transform` only sketch the rows in numbers: enough to know the training rows
+    again, and for a conformal fit to learn where the noise is.
+    """
 
     def __init__(self, X: Any, coding: str) -> None:
         self.coding, table = coding, _table(X, coding)
         shape = list(getattr(table, "shape", ()))
         self.named = has_names(table)
         self.labels = list(table.columns if self.named else range(shape[1] if shape[1:] else 1))
-        self.matrix = np.empty((n_rows(table), 0))
+        self._levels: dict[int, list[str]] = {}
+        self.matrix = self._sketch(table)
         self._inner: Predictors | None = None
         self._left_out: list[int] = []
         if coding != "none" and isinstance(table, pd.DataFrame):
@@ -35,7 +41,44 @@ class Features(Predictors):
             self._inner = Predictors(_named(table[coded])) if coded else None
 
     def transform(self, X: Any, owner: str) -> Array:
-        return np.empty((n_rows(_table(X, self.coding)), 0))
+        return self._sketch(self._aligned(X, owner, {}))
+
+    def _sketch(self, table: Any) -> Array:
+        if sparse.issparse(table):
+            return np.column_stack([table.sum(axis=1), (table != 0).sum(axis=1)]).astype(float)
+        if not isinstance(table, pd.DataFrame):
+            with contextlib.suppress(TypeError, ValueError):
+                return _filled(as_floats(table, "X").reshape(n_rows(table), -1))
+            table = pd.Series(list(table), dtype=object).to_frame()
+        columns = []
+        for place, (_, column) in enumerate(table.items()):
+            if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+                columns.append(column.dt.as_unit("ms").array.asi8 * column.notna().to_numpy())
+            elif types.infer_dtype(column, skipna=True) in _NUMBERS:
+                columns.append(as_floats(column, "X"))
+            else:
+                texts = [str(cell) for cell in column]
+                levels = self._levels.setdefault(place, sorted(set(texts)))
+                columns.append(pd.Index(levels).get_indexer(texts))
+        return _filled(np.column_stack(columns).astype(float))
+
+    def with_values(self, setting: Any, X: Any, owner: str) -> pd.DataFrame:
+        """`X` with some columns set to one value each."""
+        if not isinstance(setting, Mapping):
+            raise ValueError(f"at must be a dict from columns to values; got {setting!r:.60}.")
+        table = pd.DataFrame(self._aligned(X, owner, {})).copy()
+        table = table if self.named else table.set_axis(self.labels, axis=1)
+        known = {label: label for label in self.labels}
+        known |= {} if self.named else {f"x{label}": label for label in self.labels}
+        for key, value in setting.items():
+            if key not in known or np.ndim(value):
+                raise ValueError(
+                    f"at must give single values to some of {self.labels!r:.300}; "
+                    f"got {key!r}: {value!r:.60}."
+                )
+            is_factor = isinstance(table[known[key]].dtype, pd.CategoricalDtype)
+            table[known[key]] = pd.Categorical([value] * len(table)) if is_factor else value
+        return table
 
     def keep_levels_of(self, present: Array) -> list[str]:
         """Code factors as if only these rows existed, and name the indicators that are lost."""
@@ -49,8 +92,7 @@ class Features(Predictors):
             self._left_out += np.array(columns)[unused].tolist()
         return [self._inner.names[column] for column in self._left_out]
 
-    def of(self, X: Any, owner: str) -> Any:
-        """`X` in the form that the regressor gets."""
+    def _aligned(self, X: Any, owner: str, fixed: dict[Any, Any]) -> Any:
         table = _table(X, self.coding)
         if self.named and has_names(table):
             missing = [label for label in self.labels if label not in table.columns]
@@ -62,6 +104,11 @@ class Features(Predictors):
             table = table[[label for label in self.labels if label not in missing]]
         elif self.coding != "none":
             require_width(table.shape[1], len(self.labels), owner)
+        return table
+
+    def of(self, X: Any, owner: str) -> Any:
+        """`X` in the form that the regressor gets."""
+        table = self._aligned(X, owner, {})
         if self.coding == "none" or sparse.issparse(table):
             return table
         if not (self.named or self._inner or isinstance(table, pd.DataFrame)):
@@ -91,7 +138,8 @@ class Features(Predictors):
             "coding": self.coding,
             "named": self.named,
             "labels": self.labels,
-            "n_rows": len(self.matrix),
+            "sketch": self.matrix,
+            "levels": self._levels,
             "coded": self._inner and self._inner.export(),
             "left_out": self._left_out,
         }
@@ -104,7 +152,8 @@ class Features(Predictors):
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         self.coding, self.named, self.labels = stored["coding"], stored["named"], stored["labels"]
-        self.matrix, self._left_out = np.empty((stored["n_rows"], 0)), stored["left_out"]
+        self.matrix, self._levels = stored["sketch"], stored["levels"]
+        self._left_out = stored["left_out"]
         self._inner = stored["coded"] and Predictors.restore(stored["coded"])
 
 
@@ -122,6 +171,10 @@ def _table(X: Any, coding: str) -> Any:
     table = table[:, None] if table.ndim == 1 else table
     require_size(table.shape)
     return table
+
+
+def _filled(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0)
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from .._dependence.declared import labels_of
 from .._dependence.independent import Independent
 from .._parallel import run_tasks
 from .._predictors.tables import n_rows, take_rows
-from .._scores import geometry_behind, prediction_errors
+from .._scores import prediction_errors
 from .._types import Array
 from .._validation import require_same_length, warn
 from ._trials import Entrant, Outcome, attempt, entrants_of, tabulate
@@ -22,9 +22,7 @@ def _on_fold(
     train, test = ([take_rows(part, rows) for part in (X, y)] for rows in splits[fold])
 
     def error_of(model: Any) -> float:
-        # Predictions follow the labels of this fold's training responses.
-        observed = geometry_behind(model).labelled_by(train[1]).check(test[1])
-        return float(prediction_errors(model, test[0], observed).mean())
+        return float(prediction_errors(model, *test).mean())
 
     return attempt(entrants[index], tuple(train), error_of, fold)
 

@@ -11,6 +11,7 @@ from .._inference.regions import Balls
 from .._types import Array
 from ..spaces import GraphLaplacians, Hypersphere, Wasserstein1D
 from ..spaces._geometry import Geometry
+from ..spaces._labels import Labels
 from ..spaces._recognise import geometry_of
 from ._axes import DATA, FIT, Predictor, axes, finish, names_of, panels, plain
 from ._globe import plot_balls, plot_globe
@@ -128,6 +129,8 @@ def plot_forecast(
             "Pass model.forecast_region(horizon)."
         )
     space, geometry = region.space, geometry_of(region.space).labelled_by(y)
+    if region.labels:
+        geometry = geometry.with_labels(Labels(tuple(region.labels)))
     past = geometry.check(y)
     points = np.concatenate([past, geometry.check_fitted(region.center, "region.center")])
     if isinstance(space, Hypersphere) and space.shape == (3,):

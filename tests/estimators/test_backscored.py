@@ -171,6 +171,35 @@ def test_a_regressor_gets_what_it_can_read_itself(regressor, given, seen):
     assert model.fit(given, Y[:, 5], np.arange(40) % 5 > 0).predict(given).shape == (40,)
 
 
+@pytest.mark.parametrize("given", [TABLE, X], ids=["table", "array"])
+def test_residuals_and_adjusted_responses_are_those_of_the_global_fit(given):
+    at = {"site": "b", "grade": 1, "dose": 0.5} if given is TABLE else {"x1": 0.5}
+    models = BackscoredRegression(SPACE, LinearRegression()), gf.FrechetRegression(SPACE)
+    assert_allclose(*(model.fit(given, Y).residuals(given, Y) for model in models), atol=1e-8)
+    assert_allclose(*(model.adjust(given, Y, at) for model in models), atol=1e-8)
+    with pytest.raises(ValueError, match="at must give single values"):
+        models[0].adjust(given, Y, {"age": 3})
+
+
+def test_a_fitted_model_knows_its_own_rows():
+    model = BackscoredRegression(SPACE, make_pipeline(ENCODER, Ridge()))
+    weights, options = 1 + np.arange(40) % 3, {"n_resamples": 3, "random_state": 0}
+    expected = gf.permutation_test(model, GAPS, Y, sample_weight=weights, **options)
+    model = pickle.loads(pickle.dumps(model.fit(GAPS, Y, weights)))
+    assert gf.permutation_test(model, GAPS, Y, **options).statistic == expected.statistic
+    with pytest.warns(UserWarning, match="not its training rows"):
+        gf.permutation_test(model, GAPS.assign(site=GAPS.site[::-1].to_numpy()), Y, **options)
+
+
+def test_adaptive_balls_follow_the_noise(rng):
+    x = rng.uniform(size=300)
+    model = gf.ConformalFrechetRegression(
+        BackscoredRegression(LINE, Ridge()), adaptive=True, random_state=0
+    )
+    low, high = model.fit(x, x * rng.normal(size=300)).predict_region([0.1, 0.9]).radius
+    assert high > 2 * low
+
+
 def test_a_search_inside_holds_out_whole_clusters():
     search, clusters = GridSearchCV(Ridge(), {"alpha": [1, 2]}, cv=4), np.arange(40) % 8
     (fitted,) = BackscoredRegression(SPACE, search).fit(X, Y, clusters=clusters).regressors_

@@ -118,6 +118,10 @@ def test_objects_as_predictors(name):
     search = GridSearchCV(model, {"frechetpca__n_components": [1, 2]}, cv=3).fit(X, y)
     assert search.best_score_ > 0.5
     assert gf.permutation_test(model, X, y, n_resamples=19, random_state=0).pvalue == 0.05
+    for adaptive in (False, True):
+        conformal = gf.ConformalFrechetRegression(model, adaptive=adaptive, random_state=0)
+        balls = conformal.fit(X, y).predict_region(X, confidence_level=0.8)
+        assert balls.radius.mean() < signal.std()
 
     table = pd.DataFrame({"object": list(X), "age": np.arange(30.0)})
     for column in ("object", ["object"]):

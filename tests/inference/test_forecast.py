@@ -153,6 +153,8 @@ def test_labelled_points_and_tables():
         model = FrechetAutoregression(space).fit(given)
         assert_allclose(model.forecast(2), expected)
         assert model.response_labels_.tolist() == list("abc")
+    region = model.forecast_region(2, confidence_level=0.1)
+    assert region.contains(pd.DataFrame(expected, columns=list("abc"))[list("bca")]).all()
 
 
 def test_an_index_of_dates_is_checked(rng):
