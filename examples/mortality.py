@@ -23,9 +23,9 @@ adult, X = deaths.columns >= 20, deaths.index.to_frame()
 space = gf.spaces.Wasserstein1D(200, support=(20, edges[-1]))
 y = space.from_histograms(deaths.loc[:, adult], edges[-adult.sum() - 1 :])
 
-# The past: a trend, and a curve that needs no formula.
+# The past: a trend, and a curve that needs no formula. `time` says that the years are one series.
 linear, local = gf.FrechetRegression(space), gf.LocalFrechetRegression(space).fit(X, y)
-print(gf.summarize(linear, X, y, random_state=0))
+print(gf.summarize(linear, X, y, time=deaths.index, random_state=0))
 print(
     f"Local fit: bandwidth {local.bandwidth_[0]:.1f}, error {min(local.cv_results_['error']):.3f}"
 )
@@ -34,7 +34,7 @@ figure, axes = plt.subplots(3, 2, figsize=(10, 10), layout="constrained")
 for ax, title, points in zip(axes[0], ["Observed", "Local fit"], [y, local.predict(X)]):
     plotting.plot_density_map(space, points, X, unit="age at death", ax=ax).set_title(title)
 plotting.plot_bandwidth_search(local, ax=axes[1, 0])
-band = gf.coefficient_bands(linear, X, y, random_state=0)
+band = gf.coefficient_bands(linear, X, y, time=deaths.index, random_state=0)
 plotting.plot_band(band, unit="years of life gained each year", ax=axes[1, 1])
 
 # The future. An autoregression needs a series with no gaps, so take the years since the last one.

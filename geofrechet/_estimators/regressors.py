@@ -64,15 +64,17 @@ def _reads_tables(part: Any) -> bool:
     return bool(encodes or tags.input_tags.dict or not tags.input_tags.two_d_array)
 
 
-def _is_search(regressor: Any) -> bool:
-    return all(hasattr(regressor, name) for name in ("estimator", "cv", "refit"))
+def _wrapped(regressor: Any) -> Any:
+    """What a search or a `TransformedTargetRegressor` hands its arguments on to, or None."""
+    is_search = all(hasattr(regressor, name) for name in ("estimator", "cv", "refit"))
+    return regressor.estimator if is_search else getattr(regressor, "regressor", None)
 
 
 def _core(regressor: Any) -> Any:
     """The regressor that sees the targets, inside any pipelines and searches."""
     if hasattr(regressor, "steps"):
         return _core(regressor.steps[-1][1])
-    return _core(regressor.estimator) if _is_search(regressor) else regressor
+    return regressor if (inner := _wrapped(regressor)) is None else _core(inner)
 
 
 def _outputs(regressor: Any) -> tuple[bool, bool]:
@@ -97,7 +99,7 @@ def _weight_keywords(regressor: Any) -> list[str]:
     if hasattr(regressor, "steps"):
         steps = [(name, step) for name, step in regressor.steps if hasattr(step, "fit")]
         return [f"{name}__{keyword}" for name, step in steps for keyword in _weight_keywords(step)]
-    return _weight_keywords(regressor.estimator) if _is_search(regressor) else ["sample_weight"]
+    return ["sample_weight"] if (inner := _wrapped(regressor)) is None else _weight_keywords(inner)
 
 
 def _rows_and_weights(regressor: Any, weights: Array) -> tuple[Array, dict[str, Array]]:

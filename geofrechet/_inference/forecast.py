@@ -67,6 +67,12 @@ class _Series:
             places = self.chart.exp(coordinates).points
             return np.sqrt(self.sample.geometry.squared_distances(places, points))
 
+    def overstatement(self) -> float:
+        """Classical scaling drops the negative axes of a distance, and so lengthens it."""
+        if self.chart is not None or not self.steps.any():
+            return 1.0
+        return float(np.linalg.norm(np.diff(self.coordinates, axis=0)) / np.linalg.norm(self.steps))
+
     def is_torn(self) -> bool:
         if not self.is_curved or len(self.coordinates) < 2:
             return False
@@ -310,7 +316,7 @@ class FrechetAutoregression(StoredEstimator):
                 np.quantile(np.linalg.norm(path - center, axis=1), share)
                 for center, path in zip(centers, paths)
             ]
-        return np.where(np.isnan(radii), np.inf, radii)
+        return np.where(np.isnan(radii), np.inf, radii) / series.overstatement()
 
     def _residuals(self, fit: LagRegression) -> Array:
         """Of their true lengths, which a chart distorts away from its base."""

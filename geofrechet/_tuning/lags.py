@@ -77,7 +77,10 @@ class LagRegression:
 
     def residuals(self) -> Array:
         signs = np.append(1, -self.coef)
-        return np.concatenate([np.tensordot(signs, block, 1) for _, block in self.blocks()])
+        residuals = np.empty((self.n_rows, self.means.shape[2]))
+        for rows, block in self.blocks():
+            residuals[rows] = np.tensordot(signs, block, 1)
+        return residuals
 
     def best_order(self) -> int:
         """By Schwarz's criterion, where a row counts as often as its residuals have dimensions."""

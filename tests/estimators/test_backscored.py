@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone
-from sklearn.compose import make_column_transformer
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.exceptions import ConvergenceWarning
@@ -98,7 +98,11 @@ def test_a_single_output_is_fitted_for_each_score(regressor, count):
 @pytest.mark.parametrize("name", ["sphere", "correlations", "objects"])
 @pytest.mark.parametrize(
     "regressor",
-    [KNeighborsRegressor(3), PLSRegression(1), make_pipeline(StandardScaler(), Ridge(5))],
+    [
+        KNeighborsRegressor(3),
+        PLSRegression(1),
+        TransformedTargetRegressor(make_pipeline(StandardScaler(), Ridge(5))),
+    ],
     ids=["neighbours", "pls", "pipeline"],
 )
 def test_weights_repeat_rows_and_zero_removes_them(name, regressor):

@@ -181,6 +181,8 @@ def test_too_few_innovations_give_infinite_regions(rng):
     with pytest.warns(gf.DegenerateDesignWarning, match="8 innovations.*needs 9"):
         assert np.isinf(model.forecast_region(2).radius).all()
     assert np.isfinite(model.forecast_region(2, confidence_level=0.8).radius).all()
+    with pytest.warns(gf.DegenerateDesignWarning, match="0 innovations"):
+        assert model.set_params(drift=False).fit([3]).forecast_region(1).radius == np.inf
 
 
 @pytest.mark.parametrize(
