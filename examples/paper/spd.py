@@ -35,7 +35,8 @@ for ax, (metric, curve) in zip(axes.flat, studies):
     best = best_settings(results).groupby("estimator", sort=False)
     errors[metric, curve] = {name: cell(rows, 100) for name, rows in best}
     times[metric, curve] = (1e3 * best.seconds.median()).round(1)
-    plotting.plot_errors(results, log=True, ax=ax).set_title(f"{metric}, {curve} truth")
+    shown = results[results.estimator != "Faraway"]  # four boxes fill a panel
+    plotting.plot_errors(shown, log=True, ax=ax).set_title(f"{metric}, {curve} truth")
 show(
     "Mean squared distance × 100 (best bandwidth); the paper has no such table",
     pd.DataFrame(errors).T,

@@ -36,6 +36,7 @@ from .regions import Balls, balls_in
 _UNIT_ROOT = 1 + 1e-6  # rounding splits a repeated root of 1 by about this much
 # Where a chart stretches a step of the series by this factor, the series has wrapped around.
 _TORN = 3.0
+_MOST_SHRINKAGE = 0.5  # of a radius, in the correction for a distance that is not Euclidean
 # The sum of absolute weights beyond which rounding would decide the forecast.
 _LARGEST_WEIGHTS = 1e12
 
@@ -67,11 +68,15 @@ class _Series:
             places = self.chart.exp(coordinates).points
             return np.sqrt(self.sample.geometry.squared_distances(places, points))
 
-    def overstatement(self) -> float:
-        """Classical scaling drops the negative axes of a distance, and so lengthens it."""
-        if self.chart is not None or not self.steps.any():
-            return 1.0
-        return float(np.linalg.norm(np.diff(self.coordinates, axis=0)) / np.linalg.norm(self.steps))
+    def true_lengths(self, lengths: Array) -> Array:
+        """Classical scaling drops a distance's negative axes, which adds to every square alike."""
+        if self.chart is not None:
+            return lengths
+        drawn = np.square(np.diff(self.coordinates, axis=0)).sum(axis=1)
+        excess = np.mean(drawn - self.steps**2)
+        return np.asarray(
+            np.sqrt(np.maximum(lengths**2 - excess, (_MOST_SHRINKAGE * lengths) ** 2))
+        )
 
     def is_torn(self) -> bool:
         if not self.is_curved or len(self.coordinates) < 2:
@@ -316,7 +321,7 @@ class FrechetAutoregression(StoredEstimator):
                 np.quantile(np.linalg.norm(path - center, axis=1), share)
                 for center, path in zip(centers, paths)
             ]
-        return np.where(np.isnan(radii), np.inf, radii) / series.overstatement()
+        return series.true_lengths(np.where(np.isnan(radii), np.inf, radii))
 
     def _residuals(self, fit: LagRegression) -> Array:
         """Of their true lengths, which a chart distorts away from its base."""
