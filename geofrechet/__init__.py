@@ -5,14 +5,17 @@ import typing as _typing
 
 from . import _geomstats as _geomstats  # before anything else imports geomstats
 from . import solvers, spaces
+from ._estimators.backscored import BackscoredRegression
 from ._estimators.forest import ForestFrechetRegression
 from ._estimators.linear import FrechetRegression
 from ._estimators.local import LocalFrechetRegression
+from ._estimators.pca import FrechetPCA
 from ._estimators.single_index import SingleIndexFrechetRegression
 from ._inference.bands import Band, coefficient_bands, confidence_band
 from ._inference.change_point import ChangePointResult, change_point_test
 from ._inference.conformal import ConformalFrechetRegression
 from ._inference.contrast import Contrast, contrast
+from ._inference.forecast import FrechetAutoregression
 from ._inference.groups import frechet_anova
 from ._inference.permutation import permutation_test
 from ._inference.ranks import PermutationTestResult
@@ -30,6 +33,7 @@ if _typing.TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BackscoredRegression",
     "Balls",
     "Band",
     "ChangePointResult",
@@ -37,7 +41,9 @@ __all__ = [
     "Contrast",
     "DegenerateDesignWarning",
     "ForestFrechetRegression",
+    "FrechetAutoregression",
     "FrechetFeatureSelector",
+    "FrechetPCA",
     "FrechetRegression",
     "LocalFrechetRegression",
     "MeanResult",

@@ -11,7 +11,7 @@ FORMAT = 1
 # What `set_output` and the `set_*_request` methods leave on an estimator.
 _SETTINGS = ("_sklearn_output_config", "_metadata_request")
 # What `_restore` makes again.
-_REBUILT = ("_training", "_design", "solver_")
+_REBUILT = ("_training", "_design", "_axes", "_series", "_terms", "solver_")
 
 
 class StoredEstimator(Public, BaseEstimator):

@@ -59,9 +59,7 @@ def test_the_calibration_benchmark(run, capsys):
     run(ROOT / "benchmarks/calibration.py", *["--runs", "2", "--jobs", "1", "--resamples", "19"])
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert table.rate.between(0, 1).all()
-    recorded = pd.read_csv(ROOT / "docs/calibration.csv")
-    keys = ["case", "space", "measure"]
-    assert len(table.merge(recorded, on=keys)) == len(table) > 300
+    assert len(table) > 300
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")

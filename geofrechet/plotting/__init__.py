@@ -12,8 +12,10 @@ from ._diagnostics import (
     plot_friso_path,
 )
 from ._distributions import plot_densities, plot_density_map, plot_quantiles
+from ._forecasts import plot_forecast
 from ._globe import plot_balls, plot_globe
 from ._matrices import plot_ellipses, plot_matrix, plot_matrix_entries, plot_network
+from ._modes import plot_modes
 from ._residuals import plot_residuals
 
 __all__ = [
@@ -29,10 +31,12 @@ __all__ = [
     "plot_density_map",
     "plot_ellipses",
     "plot_errors",
+    "plot_forecast",
     "plot_friso_path",
     "plot_globe",
     "plot_matrix",
     "plot_matrix_entries",
+    "plot_modes",
     "plot_network",
     "plot_quantiles",
     "plot_residuals",

@@ -31,7 +31,7 @@ class _Timeline:
         values = self.along.values
         if count == size and self.along.levels is not None:
             raise ValueError(
-                "time holds text or periods, which cannot be continued. Give numbers or dates, or "
+                "time holds text, which cannot be continued. Give numbers or dates, or "
                 f"name the {len(radius)} steps of the forecast too."
             )
         if self.along.levels is not None:
