@@ -50,6 +50,8 @@ ESTIMATORS = {
         units=1e3,  # its bandwidth is in the units of the index
         weights_are_repeats=False,  # it is tuned by leaving rows out
     ),
+    # REML counts rows, so its weights are precisions.
+    "additive": Estimator(gf.AdditiveFrechetRegression, {}, weights_are_repeats=False),
 }
 
 

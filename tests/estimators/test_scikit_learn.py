@@ -30,6 +30,7 @@ DRAWN = "a forest draws a repeated row by other random numbers than a weighted o
         gf.LocalFrechetRegression(LINE, bandwidth=20),
         gf.ForestFrechetRegression(LINE, n_estimators=5),
         gf.SingleIndexFrechetRegression(LINE, bandwidth=1),
+        gf.AdditiveFrechetRegression(LINE),
         gf.ConformalFrechetRegression(gf.FrechetRegression(LINE)),
         gf.FrechetFeatureSelector(gf.FrechetRegression(LINE), search="forward"),
     ],

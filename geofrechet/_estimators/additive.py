@@ -1,0 +1,208 @@
+"""Additive and mixed Fréchet regression."""
+
+import itertools
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from .._predictors.additive import AdditivePredictors
+from .._tally import Tally
+from .._tuning.smoothing import coordinates_of, search_smoothing
+from .._types import Array
+from .._validation import DegenerateDesignWarning, warn
+from .._weights.additive import AdditiveDesign, model_matrix
+from .._weights.design import Design
+from .._weights.terms import Smooth
+from .additive_terms import outer_groups, terms_of
+from .base import WeightedRegressor
+from .training import Training
+
+
+class AdditiveFrechetRegression(WeightedRegressor):
+    r"""Additive and mixed models for responses in a metric space.
+
+    The formula may hold smooths as in mgcv, and random effects as in lme4. With their columns
+    :math:`C` and a penalty :math:`\Lambda`, a prediction is the Fréchet mean under the weights
+
+    .. math:: W(x) = c(x)^\top (C^\top C + \Lambda)^{-1} C^\top.
+
+    Restricted maximum likelihood (REML) chooses :math:`\Lambda`, pooled over the coordinates of
+    the responses at their Fréchet mean, so there is nothing to tune. A row of a group that the fit
+    saw is predicted with that group's effect. If its group is new or missing, or `X` lacks the
+    column, it gets the population's fit.
+
+    Sample weights are relative precisions: they change the fit and not the number of rows, so a
+    constant factor in them changes nothing. Read more in :doc:`/additive`.
+
+    Parameters
+    ----------
+    space : geomstats space or MetricSpace
+        Where the responses lie.
+    formula : str, default=None
+        Terms in the columns of `X`, joined by ``+``. By default each numeric column with at least
+        four distinct values is a smooth, and every other an ordinary term.
+
+        - ``s(x)``: a cubic spline, which continues as a straight line beyond the data. ``k=`` is
+          the size of its basis, by default 20 or the number of distinct values.
+        - ``s(x, period=24)``: a smooth that repeats.
+        - ``s(x, by=g)``: a smooth for each level of `g`, or one that multiplies a numeric `g`.
+        - ``s(x1, x2)``: a surface, by default with ``k=(7, 7)``. It takes ``period=(24, None)``.
+        - ``(1 | g)``: a random intercept. ``(1 | a/b)`` nests, and ``(1 | a) + (1 | b)`` crosses.
+        - ``(1 + x | g)``: with a correlated random slope; ``(1 + x || g)``: an independent one.
+        - Any term of :class:`FrechetRegression`, such as ``dose * sex``.
+    solver : {"auto", "trust-regions"} or Solver, default="auto"
+        What finds the Fréchet means. ``"auto"`` takes the space's own method.
+
+    Attributes
+    ----------
+    edf_ : Series
+        The effective degrees of freedom of each term; a smooth with 1 is a straight line. With 1
+        for the intercept they add up to the trace of the weights.
+    variance_components_ : Series
+        The variance of each random effect in the formula's order, then ``"Residual"``, all in
+        squared distances.
+    correlations_ : Series
+        The correlation of each pair of effects within a term such as ``(1 + x | g)``. It is NaN
+        where a variance is 0.
+    converged_ : bool
+        Whether the search for the penalty ended at a minimum. If not, `fit` warns.
+    n_features_in_ : int
+        The number of columns of `X`.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
+    solver_ : Solver
+        The solver that was chosen.
+
+    See Also
+    --------
+    FrechetRegression : Ordinary terms alone.
+    LocalFrechetRegression : Any smooth function of a few predictors.
+    summarize : Tests of the terms.
+    geofrechet.plotting.plot_terms : Each term's effect on the response.
+
+    References
+    ----------
+    .. [1] Wood, S. N. (2011). Fast stable restricted maximum likelihood and marginal likelihood
+       estimation of semiparametric generalized linear models. Journal of the Royal Statistical
+       Society B, 73, 3-36.
+    .. [2] Bates, D., Mächler, M., Bolker, B. and Walker, S. (2015). Fitting linear mixed-effects
+       models using lme4. Journal of Statistical Software, 67(1), 1-48.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from geofrechet import AdditiveFrechetRegression
+    >>> from geofrechet.spaces import Wasserstein1D
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame({"hour": rng.uniform(0, 24, 600), "person": np.arange(600) % 60})
+    >>> means = np.sin(X.hour * np.pi / 12) + rng.normal(size=60)[X.person]
+    >>> space = Wasserstein1D(20)
+    >>> y = space.from_samples(rng.normal(means, size=(50, 600)).T)
+    >>> model = AdditiveFrechetRegression(space, formula="s(hour, period=24) + (1 | person)")
+    >>> model.fit(X, y).variance_components_.round(1)
+    term
+    (1 | person)    1.0
+    Residual        0.0
+    Name: variance, dtype: float64
+    >>> morning, evening = model.predict(pd.DataFrame({"hour": [6, 18]}))
+    >>> round(float(np.mean(morning - evening)), 1)
+    2.0
+    """
+
+    _design: AdditiveDesign
+
+    def __init__(self, space: Any, *, formula: str | None = None, solver: Any = "auto") -> None:
+        self.space = space
+        self.formula = formula
+        self.solver = solver
+
+    def _read_predictors(self, X: Any) -> AdditivePredictors:
+        return AdditivePredictors(X, self.formula)
+
+    def _restore_predictors(self, stored: dict[str, Any]) -> AdditivePredictors:
+        return AdditivePredictors.restore(stored)
+
+    def _make_design(self, data: Training, columns: Array) -> Design:
+        X, sample_weight, tally = data.X[:, columns], data.sample_weight, Tally()
+        terms = terms_of(cast(AdditivePredictors, data.predictors), data.X, sample_weight, columns)
+        model = model_matrix(X, sample_weight, terms)
+        found = search_smoothing(model, coordinates_of(data.sample, sample_weight, tally))
+        design = AdditiveDesign(X, sample_weight, model, found.factors)
+        design.noise, design.converged = found.noise, found.converged and not tally.unconverged
+        design.absorbed = found.absorbed
+        return design
+
+    def _describe(self, design: AdditiveDesign) -> None:
+        self.converged_ = design.converged
+        if not design.converged:
+            warn(
+                "The search for the smoothness and the variances did not converge; the best values "
+                "found are used. Leave out terms that repeat each other, or write || for | in a "
+                "term with several slopes.",
+                ConvergenceWarning,
+            )
+        if design.absorbed:
+            warn(
+                f"formula: other terms already give each group the effects of {design.absorbed}, "
+                "so their variance cannot be estimated and is set to 0. Keep a grouping as an "
+                "ordinary term or as a random one, not both.",
+                DegenerateDesignWarning,
+            )
+        self._tabulate(design)
+
+    def _tabulate(self, design: AdditiveDesign) -> None:
+        names = self._training.predictors.names
+        variances, correlations = dict[str, float](), dict[str, float]()
+        for term in design.model.random:
+            effects = iter(term.columns[not term.has_intercept :])
+            for component, factor in zip(design.model.components, design.factors):
+                if component.term != term.name:
+                    continue
+                own = [names[next(effects)] for _ in factor]
+                spreads = np.linalg.norm(factor, axis=1)
+                variances |= dict(zip(own, design.noise * spreads**2))
+                units = factor / np.where(spreads > 0, spreads, np.nan)[:, None]
+                for a, b in itertools.combinations(range(len(own)), 2):
+                    correlations[f"{own[a]}, {own[b]}"] = units[a] @ units[b]
+        self.edf_ = _series(design.term_degrees_of_freedom(), "edf")
+        self.variance_components_ = _series(variances | {"Residual": design.noise}, "variance")
+        self.correlations_ = _series(correlations, "correlation")
+
+    def _default_clusters(self, data: Training) -> Array | None:
+        return outer_groups(self._design.model.random, data.X, data.sample_weight)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        # A pickle holds nothing of pandas, so loading makes these again.
+        for name in ("edf_", "variance_components_", "correlations_"):
+            state["attributes"].pop(name, None)
+        return state
+
+    def _export_design(self) -> dict[str, Any]:
+        design = self._design
+        smooths = [term for term in design.model.terms if isinstance(term, Smooth)]
+        return {
+            "knots": {term.name: [spline.knots for spline in term.splines] for term in smooths},
+            "factors": design.factors,
+            "noise": design.noise,
+        }
+
+    def _restore_design(self, data: Training, stored: Any) -> None:
+        predictors, every = (
+            cast(AdditivePredictors, data.predictors),
+            np.ones(data.X.shape[1], bool),
+        )
+        terms = terms_of(predictors, data.X, data.sample_weight, every, stored["knots"])
+        model = model_matrix(data.X, data.sample_weight, terms)
+        self._design = AdditiveDesign(data.X, data.sample_weight, model, stored["factors"])
+        self._design.noise = stored["noise"]
+        self._tabulate(self._design)
+
+
+def _series(values: dict[str, Any], name: str) -> pd.Series:
+    return pd.Series(values, name=name, dtype=float).rename_axis("term")

@@ -1,0 +1,208 @@
+"""The smooths and random terms of a formula, as mgcv and lme4 write them."""
+
+import ast
+import math
+import operator
+import re
+from typing import Any, NamedTuple, NoReturn
+
+_QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)""")
+_SMOOTH_CALL = re.compile(r"(?<![\w.])(s|te|ti|t2)\s*\(")
+_KEYWORD = re.compile(r"([\w.]+)\s*=(?!=)\s*(.*)", re.DOTALL)
+_AS_FACTOR = re.compile(r"(?:C|factor|as\.factor)\((.*)\)")
+_OPERATORS: dict[type, Any] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
+
+
+class SmoothTerm(NamedTuple):
+    text: str
+    variables: tuple[str, ...]
+    periods: tuple[float | None, ...]
+    sizes: tuple[int | None, ...]  # of each variable's basis; None leaves it to the data
+    by: str | None = None
+    is_asked_for: bool = True  # if not, too few values make it a straight line
+
+
+class RandomTerm(NamedTuple):
+    text: str
+    grouping: tuple[str, ...]  # the columns whose combinations are its levels
+    has_intercept: bool
+    slopes: str  # a formula, which may be empty
+    correlated: bool
+
+
+def refuse(term: str, problem: str) -> NoReturn:
+    raise ValueError(f"formula: {term!r} {problem}")
+
+
+def read_terms(formula: str) -> list[str | SmoothTerm | RandomTerm]:
+    """The summands of the right-hand side. An ordinary one stays text, with its sign."""
+    right = _split(formula, "~")[-1]
+    cuts = [match.start() for match in re.finditer(r"[-+]", _outline(right))]
+    terms: list[str | SmoothTerm | RandomTerm] = []
+    for start, stop in zip([0, *cuts], [*cuts, len(right)]):
+        signed = right[start:stop].strip()
+        text = signed.lstrip("+-").strip()
+        if not text:
+            if signed and stop == len(right):
+                refuse(formula, "ends with a sign. Add the last term, or take the sign away.")
+            continue
+        special = _special(text)
+        if special and signed.startswith("-"):
+            refuse(text, "cannot be subtracted. Leave it out of the formula.")
+        terms += special or [f"{'-' if signed.startswith('-') else '+'} {text}"]
+    return terms
+
+
+def unquoted(name: str) -> str:
+    return name[1:-1] if re.fullmatch("`[^`]*`", name) else name
+
+
+def _without_quotes(text: str) -> str:
+    return _QUOTED.sub(lambda match: "_" * len(match[0]), text)
+
+
+def _outline(text: str) -> str:
+    """The text, with all that is inside quotes or brackets blanked out."""
+    depth, shown = 0, []
+    for character in _without_quotes(text):
+        depth -= character in ")]}"
+        if depth < 0:
+            break
+        shown.append("_" if depth else character)
+        depth += character in "([{"
+    if depth:
+        refuse(text, "cannot be read, since its brackets do not match. Close each one.")
+    return "".join(shown)
+
+
+def _split(text: str, separator: str) -> list[str]:
+    cuts = [match.span() for match in re.finditer(separator, _outline(text))]
+    starts, stops = [0, *(stop for _, stop in cuts)], [*(start for start, _ in cuts), len(text)]
+    return [text[start:stop].strip() for start, stop in zip(starts, stops)]
+
+
+def _has_bar(text: str) -> bool:
+    """Whether there is a bar outside all calls, within which it would mean "or"."""
+    outline = _outline(text)
+    brackets = re.finditer(r"(?<![\w)\]])\((_*)\)", outline)
+    return "|" in outline or any(_has_bar(text[slice(*match.span(1))]) for match in brackets)
+
+
+def _special(text: str) -> list[SmoothTerm | RandomTerm]:
+    outline = _outline(text)
+    if re.fullmatch(r"s\s*\(_*\)", outline):
+        return [_smooth(text)]
+    if re.fullmatch(r"\(_*\)", outline) and "|" in _outline(text[1:-1]):
+        return [*_random(text)]
+    if call := _SMOOTH_CALL.search(_without_quotes(text)):
+        if call[1] != "s":
+            refuse(text, "is not offered. Write s(x1, x2), which is a tensor product too.")
+        refuse(text, "uses a smooth within a term. Write s(x, by=g) or s(x1, x2), joined by +.")
+    if _has_bar(text):
+        refuse(text, "is not a random term. Give each its own brackets, as in x + (1 + x | g).")
+    return []
+
+
+def _smooth(text: str) -> SmoothTerm:
+    variables, options = [], {}
+    for argument in _split(text[text.index("(") + 1 : -1], ","):
+        if keyword := _KEYWORD.fullmatch(argument):
+            if keyword[1] in options:
+                refuse(text, f"gives {keyword[1]}= twice. Keep one.")
+            options[keyword[1]] = keyword[2]
+        elif argument:
+            variables.append(argument)
+    listed = [*variables, *(f"{name}={value}" for name, value in options.items())]
+    text = f"s({', '.join(listed)})"
+    for name in options.keys() - {"k", "period", "by"}:
+        refuse(
+            text,
+            f"has the option {name}=, which is not offered; there are k=, period= and by=. "
+            "For a cycle write s(x, period=24), and for a random effect (1 | g).",
+        )
+    if len(variables) not in (1, 2) or len(set(variables)) < len(variables):
+        refuse(text, "must have one column or two different ones. Write s(x) or s(x1, x2).")
+    if any(_SMOOTH_CALL.search(_without_quotes(part)) for part in listed):
+        refuse(text, "has a smooth within a smooth. Write s(x1, x2) or s(x, by=g).")
+    periods = _periods(text, options.get("period", "None"), len(variables))
+    sizes = _sizes(text, options.get("k", "None"), len(variables))
+    return SmoothTerm(text, tuple(variables), periods, sizes, options.get("by"))
+
+
+def _periods(text: str, given: str, count: int) -> tuple[float | None, ...]:
+    periods = _numbers(text, "period", given)
+    if periods == (None,):
+        return (None,) * count
+    if len(periods) != count or any(p is not None and not 0 < p < math.inf for p in periods):
+        example = "period=24" if count == 1 else "period=(24, None)"
+        refuse(text, f"needs a positive period for each of its columns. Write {example}.")
+    return periods
+
+
+def _sizes(text: str, given: str, count: int) -> tuple[int | None, ...]:
+    sizes = _numbers(text, "k", given)
+    if sizes == (None,):
+        return (None,) * count
+    least = 3 if len(sizes) == count else 9
+    if len(sizes) > count or any(k is None or k % 1 or k < least for k in sizes):
+        refuse(text, f"needs a whole number of at least {least} for k. Write k=10, or leave k out.")
+    whole = [int(k or 0) for k in sizes]
+    # As in mgcv, one k is the size of the whole basis.
+    return tuple(whole) if len(whole) == count else (round(math.sqrt(whole[0])),) * count
+
+
+def _numbers(text: str, name: str, given: str) -> tuple[float | None, ...]:
+    try:
+        tree = ast.parse(given, mode="eval").body
+        if isinstance(tree, ast.Call) and ast.unparse(tree.func) == "c":
+            tree = ast.Tuple(tree.args)
+        parts = tree.elts if isinstance(tree, ast.Tuple | ast.List) else [tree]
+        return tuple(None if ast.unparse(part) == "None" else _number(part) for part in parts)
+    except (SyntaxError, ValueError, ArithmeticError):
+        refuse(
+            text,
+            f"needs a number for {name}. A formula does not see your variables, so write the "
+            f"value into it, as in {name}=12.",
+        )
+
+
+def _number(tree: ast.expr) -> float:
+    if isinstance(tree, ast.BinOp) and type(tree.op) in _OPERATORS:
+        return float(_OPERATORS[type(tree.op)](_number(tree.left), _number(tree.right)))
+    text = ast.unparse(tree)
+    return math.pi if text in ("pi", "np.pi", "math.pi") else float(text)
+
+
+def _random(text: str) -> list[RandomTerm]:
+    inside = text[1:-1]
+    sides = _split(inside, r"\|\|?")
+    if len(sides) != 2 or not all(sides):
+        refuse(text, "needs effects, one bar and a grouping. Write (1 | g) or (1 + x | g).")
+    if _SMOOTH_CALL.search(_without_quotes(inside)) or _has_bar(sides[0]):
+        refuse(text, "can hold only an intercept and slopes. Write (1 + x | g), or s(x, by=g).")
+    if re.search(r"[-+*,]", _outline(sides[1])) or sides[1].startswith("("):
+        refuse(
+            text,
+            "has a grouping that is not offered. Write (1 | a) + (1 | b) for crossed groupings, "
+            "and (1 | a/b) for nested ones.",
+        )
+    effects = [str(term) for term in read_terms(sides[0])]
+    has_intercept = not {"+ 0", "- 1"} & set(effects)
+    slopes = " ".join(e for e in effects if e[2:] not in ("0", "1")).removeprefix("+ ")
+    if not (has_intercept or slopes):
+        refuse(text, "has no effects. Write (1 | g) or (0 + x | g).")
+    correlated = "||" not in _outline(inside)
+    left = f"{' '.join(effects).removeprefix('+ ')} {'|' if correlated else '||'}"
+    names: list[str] = []
+    terms = []
+    for level in _split(sides[1], "/"):
+        names += _split(level, ":")
+        columns = tuple(unquoted(m[1] if (m := _AS_FACTOR.fullmatch(n)) else n) for n in names)
+        name = f"({left} {':'.join(names)})"
+        terms.append(RandomTerm(name, columns, has_intercept, slopes, correlated))
+    return terms

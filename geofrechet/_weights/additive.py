@@ -1,0 +1,188 @@
+"""Additive and mixed weights: the hat matrix of penalised least squares, never formed whole."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .._blocks import block_size, row_blocks
+from .._dependence.held_out import HeldOut
+from .._types import Array, Rows
+from .design import Block, Design
+from .model_matrix import ModelMatrix
+from .penalised import Columns, Solution
+from .rank import FULL_LEVERAGE
+from .storage import Weights
+from .terms import Term
+
+_REMEMBERED = 8  # arrays of responses whose coefficients are kept
+
+Set = tuple[Array, Array]  # some fits, and the training rows that they all do without
+
+
+class AdditiveDesign(Design):
+    """`factors` are the roots of the components' covariances, in units of the noise's."""
+
+    prefers_scores = True
+    # What tuning found besides: see `Smoothing`.
+    noise, converged = np.nan, True
+    absorbed: Sequence[str] = ()
+
+    def __init__(
+        self, X: Array, sample_weight: Array, model: ModelMatrix, factors: list[Array]
+    ) -> None:
+        self.X, self.sample_weight, self.model, self.factors = X, sample_weight, model, factors
+        self.solution, self.surplus = Solution(model.equations, factors), model.surplus()
+        self._known: list[tuple[Array, Array]] = []
+        self._ones = np.ones((len(X), 1))
+        self._ones.flags.writeable = False
+
+    def reweighted(self, sample_weight: Array) -> "AdditiveDesign":
+        """The knots and the penalties stay, so a row of weight 2 counts twice against them."""
+        weights = sample_weight * (self.model.weights.sum() / self.sample_weight.sum())
+        model = ModelMatrix(self.X, weights, self.model.terms)
+        return AdditiveDesign(self.X, sample_weight, model, self.factors)
+
+    def coefficients(self, values: Array) -> Array:
+        """They are remembered for an array that cannot change, such as embedded responses."""
+        for known, coefficients in self._known:
+            if known is values:
+                return coefficients
+        columns, weights = self.model.columns, self.model.weights[:, None]
+        right = [
+            columns.transposed_times(weights * values[:, part])
+            for part in row_blocks(values.shape[1], len(values), at_least=64)
+        ]
+        coefficients = self.solution.solve(np.hstack(right))
+        if not values.flags.writeable:
+            self._known = [*self._known[1 - _REMEMBERED :], (values, coefficients)]
+        return coefficients
+
+    def term_degrees_of_freedom(self) -> dict[str, float]:
+        model = self.model
+        totals = dict.fromkeys([term.name for term in model.terms], 0.0)
+        for term, is_kept in zip(model.owners, model.is_kept):
+            totals[term.name] += float(is_kept)
+        for component, own in zip(model.components, self.solution.degrees_of_freedom()):
+            totals[component.term] += max(float(own), 0)
+        return totals
+
+    def degrees_of_freedom(self) -> float:
+        return sum(self.term_degrees_of_freedom().values())
+
+    def pilots(self) -> list[Design]:
+        return [self]
+
+    def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
+        width = max(width, self.model.equations.split)
+        if held_out is None:
+            for rows in row_blocks(len(X), width, at_least=256):
+                yield Block(rows, PenalisedWeights(self, self.model.at(X[rows])))
+        elif held_out.alone:
+            for rows in row_blocks(len(X), width, at_least=256):
+                yield from self._without_own(X, np.arange(rows.start, rows.stop), held_out, width)
+        else:
+            yield from self._without_sets(X, held_out, width)
+
+    def _without_own(self, X: Array, fits: Array, held_out: HeldOut, width: int) -> Iterator[Block]:
+        left, own = self.model.at(X[fits]), held_out.rows[fits]
+        gone, weights = self.solution.leverages(self.model.columns[own]), self.model.weights[own]
+        leverage = weights * gone.paired(gone)
+        usual = leverage < FULL_LEVERAGE
+        if count := np.count_nonzero(usual):
+            pull = weights * self.solution.leverages(left).paired(gone)
+            entries = pull[usual] / (1 - leverage[usual]), own[usual], np.arange(count + 1)
+            gains = sparse.csr_array(entries, shape=(count, len(self.X)))
+            yield Block(fits[usual], PenalisedWeights(self, left[usual], gains))
+        for fit in fits[~usual]:
+            yield from self._refitted(X, (np.array([fit]), held_out.rows[[fit]]), width)
+
+    def _without_sets(self, X: Array, held_out: HeldOut, width: int) -> Iterator[Block]:
+        split, limit = self.model.equations.split, block_size(width, at_least=256)
+        # Beyond this size a set's own hat matrix costs more than a refit.
+        largest = max(64, np.cbrt(len(self.X) * (split + 32) ** 2 + split**3))
+        batch: list[Set] = []
+        count = 0
+        for fits, gone in held_out.sets():
+            if len(gone) > largest:
+                yield from self._refitted(X, (fits, gone), width)
+                continue
+            batch.append((fits, gone))
+            count += len(fits)
+            if count >= limit:
+                yield from self._without_batch(X, batch, width)
+                batch, count = [], 0
+        if batch:
+            yield from self._without_batch(X, batch, width)
+
+    def _without_batch(self, X: Array, batch: list[Set], width: int) -> Iterator[Block]:
+        """A fit moves by `h (I − H)⁻¹` times the residuals of its set, whose hat matrix is `H`."""
+        every_fit = np.concatenate([fits for fits, _ in batch])
+        touched = np.unique(np.concatenate([gone for _, gone in batch]))
+        left = self.model.at(X[every_fit])
+        asked, known = map(self.solution.leverages, (left, self.model.columns[touched]))
+        served, values, columns, start = [], [], [], 0
+        for fits, gone in batch:
+            own, start = np.arange(start, start + len(fits)), start + len(fits)
+            lost, roots = known.at(touched.searchsorted(gone)), np.sqrt(self.model.weights[gone])
+            leverages, axes = np.linalg.eigh(roots[:, None] * lost.between(lost) * roots)
+            if leverages[-1] >= FULL_LEVERAGE:
+                yield from self._refitted(X, (fits, gone), width)
+                continue
+            axes = axes * roots[:, None]
+            served.append(own)
+            values.append((asked.at(own).between(lost) @ axes / (1 - leverages) @ axes.T).ravel())
+            columns += [gone] * len(own)
+        if served:
+            rows, starts = np.concatenate(served), np.cumsum([0, *map(len, columns)])
+            entries = np.concatenate(values), np.concatenate(columns), starts
+            gains = sparse.csr_array(entries, shape=(len(rows), len(self.X)))
+            yield Block(every_fit[rows], PenalisedWeights(self, left[rows], gains))
+
+    def _refitted(self, X: Array, held: Set, width: int) -> Iterator[Block]:
+        (fits, gone), remaining = held, self.sample_weight.copy()
+        remaining[gone] = 0
+        for rows, weights, _ in self.reweighted(remaining).blocks(X[fits], None, width):
+            yield Block(fits[rows], weights)
+
+
+class PenalisedWeights(Weights):
+    """The fits at the rows `left`, less `gains` times the residuals of the rows held out."""
+
+    def __init__(
+        self, design: AdditiveDesign, left: Columns, gains: sparse.csr_array | None = None
+    ) -> None:
+        self._design, self._left, self._gains = design, left, gains
+        self.shape = len(left), len(design.X)
+
+    def compact(self) -> tuple[Array, Array]:
+        model, gains = self._design.model, self._gains
+        right = self._left.transposed_times(sparse.eye_array(len(self), format="csr"))
+        if gains is not None:
+            right += model.columns.transposed_times(gains.T)
+        values = model.columns.times(self._design.solution.solve(right)).T * model.weights
+        if gains is not None:
+            values[np.repeat(np.arange(len(self)), np.diff(gains.indptr)), gains.indices] = 0
+        return np.arange(self.shape[1]), np.divide(values, values.sum(axis=1)[:, None], order="C")
+
+    def _times(self, values: Array) -> Array:
+        # The weights sum to 1 but for rounding, which a large mean would magnify.
+        return np.asarray(self._fits(values) / self._fits(self._design._ones))
+
+    def _fits(self, values: Array) -> Array:
+        coefficients = self._design.coefficients(values)
+        fits = self._left.times(coefficients)
+        if self._gains is not None:
+            gone = np.unique(self._gains.indices)
+            residuals = values[gone] - self._design.model.columns[gone].times(coefficients)
+            fits -= self._gains[:, gone] @ residuals
+        return fits
+
+    def _take(self, rows: Rows) -> Weights:
+        gains = None if self._gains is None else self._gains[rows]
+        return PenalisedWeights(self._design, self._left[rows], gains)
+
+
+def model_matrix(X: Array, sample_weight: Array, terms: list[Term]) -> ModelMatrix:
+    """Only the ratios of the weights count."""
+    return ModelMatrix(X, sample_weight / sample_weight[sample_weight > 0].mean(), terms)
