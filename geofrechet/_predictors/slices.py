@@ -1,0 +1,143 @@
+"""Rows along which one term's columns vary, while the others stay at typical values."""
+
+import itertools
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from .additive import FEWEST_VALUES, AdditivePredictors
+from .additive_syntax import RandomTerm, SmoothTerm, unquoted
+from .columns import Column
+from .formula import FormulaCoding
+from .groupings import UNKNOWN
+
+_POINTS = {1: 100, 2: 30}  # on each axis of a curve, and of a surface
+_POINTS_IN_A_GROUP, _MOST_GROUPS = 12, 200
+_MOST_CODES = 12  # numbers within C() that are shown as levels
+
+
+class Axis(NamedTuple):
+    label: Any
+    values: pd.Series  # numbers, dates or levels
+    observed: pd.Series
+    is_discrete: bool
+
+
+class Slice(NamedTuple):
+    """`matrix` has a row for each combination of group and axes; the last varies fastest."""
+
+    title: str
+    axes: list[Axis]  # the discrete ones first
+    matrix: Array
+    grouping: str | None = None
+
+
+def slices_of(predictors: AdditivePredictors, present: Array, terms: Any) -> list[Slice]:
+    """Terms in the same columns, such as `x` and `I(x**2)`, share a slice."""
+    flags, shared = predictors.columns_of(terms), dict[Any, list[str]]()
+    for term, columns in predictors.terms.items():
+        if flags[columns].any():
+            is_random = isinstance(predictors.special.get(term), RandomTerm)
+            key = term if is_random else frozenset(_labels(predictors, term))
+            shared.setdefault(key, []).append(term)
+    return [_Slicer(predictors, present).along(own) for own in shared.values()]
+
+
+def _expressions(predictors: AdditivePredictors, term: str) -> list[str]:
+    special = predictors.special.get(term)
+    if isinstance(special, SmoothTerm):
+        return [*special.variables, *([special.by] if special.by else [])]
+    if isinstance(special, RandomTerm):
+        slopes = predictors._parts[special.slopes].factors.values() if special.slopes else []
+        return sorted(set().union(*slopes))
+    return sorted(predictors.factors[term], key=term.find)
+
+
+def _used(predictors: AdditivePredictors, text: str) -> list[Any]:
+    prefix = "" if predictors.named else "x"
+    own = [label for label in predictors.labels if f"{prefix}{label}" == unquoted(text)]
+    return own or FormulaCoding(f"I({text})", predictors.labels).used
+
+
+def _labels(predictors: AdditivePredictors, term: str) -> list[Any]:
+    texts = _expressions(predictors, term)
+    return list(dict.fromkeys(label for text in texts for label in _used(predictors, text)))
+
+
+class _Slicer:
+    def __init__(self, predictors: AdditivePredictors, present: Array) -> None:
+        self._predictors, self._present, columns = predictors, present, {}
+        for part in predictors._parts.values():
+            columns |= dict(pd.DataFrame(part.matrix) if part._frame is None else part._frame)
+        self._frame = pd.DataFrame(columns)[present]
+        texts = [text for term in predictors.terms for text in _expressions(predictors, term)]
+        self._coded = {
+            v for text in texts if re.match(r"C\(", text) for v in _used(predictors, text)
+        }
+
+    def along(self, terms: list[str]) -> Slice:
+        predictors, special = self._predictors, self._predictors.special.get(terms[0])
+        labels = _labels(predictors, terms[0])
+        discrete = [label for label in labels if self._is_discrete(label)]
+        numeric = [label for label in labels if label not in discrete][:2]
+        count = _POINTS.get(len(numeric), 0)
+        groups: dict[str, Array] = {}
+        if isinstance(special, RandomTerm):
+            discrete, numeric = ([], numeric[:1]) if numeric else (discrete[:1], [])
+            count, groups = _POINTS_IN_A_GROUP, self._groups(special)
+        grids = {label: self._grid(label, count) for label in [*discrete, *numeric]}
+        sizes = [len(next(iter(groups.values()), [0])), *map(len, grids.values())]
+        group, *places = np.array(list(itertools.product(*map(range, sizes)))).T
+        frame = pd.DataFrame({label: self._typical(label) for label in self._frame}, index=[0])
+        frame = frame.iloc[np.zeros(len(group), int)].reset_index(drop=True)
+        for (label, grid), place in zip(grids.items(), places):
+            frame[label] = grid.array[place]
+        codes = {name: np.full(len(group), UNKNOWN) for name in predictors._groups}
+        codes |= {name: own[group] for name, own in groups.items()}
+        matrices = {key: part._coded(frame) for key, part in predictors._parts.items()}
+        axes = [
+            Axis(
+                label if predictors.named else f"x{label}",
+                *(_shown(predictors._columns[label], v) for v in (grid, self._frame[label])),
+                label in discrete,
+            )
+            for label, grid in grids.items()
+        ]
+        matrix = predictors._joined(matrices, codes)
+        return Slice(" + ".join(terms), axes, matrix, ":".join(groups) or None)
+
+    def _groups(self, term: RandomTerm) -> dict[str, Array]:
+        codes = [self._predictors._groups[name].codes[self._present] for name in term.grouping]
+        known = np.unique(codes, axis=1)
+        return dict(zip(term.grouping, known[:, _spread(known.shape[1], _MOST_GROUPS)]))
+
+    def _is_discrete(self, label: Any) -> bool:
+        if self._predictors._columns[label].kind in ("category", "boolean"):
+            return True
+        most = _MOST_CODES if label in self._coded else FEWEST_VALUES - 1
+        return bool(self._frame[label].nunique() <= most)
+
+    def _grid(self, label: Any, count: int) -> pd.Series:
+        values = self._frame[label].drop_duplicates().sort_values(ignore_index=True)
+        if self._is_discrete(label):
+            return values
+        if label in self._coded:
+            return values.iloc[_spread(len(values), count)]
+        return pd.Series(np.linspace(values.iloc[0], values.iloc[-1], count))
+
+    def _typical(self, label: Any) -> Any:
+        column = self._frame[label]
+        if self._is_discrete(label):
+            return column.mode().array[:1]
+        return column.quantile(0.5, interpolation="lower")
+
+
+def _spread(size: int, most: int) -> Array:
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
+
+
+def _shown(column: Column, values: pd.Series) -> pd.Series:
+    return pd.to_datetime(values, unit="D") if column.kind == "date" else values

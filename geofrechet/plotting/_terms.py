@@ -1,0 +1,229 @@
+"""The effect of each term of an additive model."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from scipy.spatial import KDTree
+
+from .._estimators.effects import Effects, effects_of
+from .._predictors.slices import Axis, Slice
+from .._types import Array
+from ..spaces import Compositions, Hypersphere, Wasserstein1D, to_angles, to_latlon
+from ._axes import DATA, Predictor, finish, panels, plain
+
+_LEVELS = (0.9, 0.75, 0.5, 0.25, 0.1)
+_MOST_LINES, _MOST_SCORES, _MOST_MARKS = 10, 3, 300
+# A surface is blank where no row lies within this share of the panel.
+_TOO_FAR = 0.1
+
+
+class _Readout(NamedTuple):
+    """The numbers that stand for each fit. Where only one can be drawn, it is `values[:, main]`."""
+
+    values: Array
+    names: list[str]
+    unit: str
+    main: int = 0
+    is_angle: bool = False
+    is_ordered: bool = False
+
+    def alone(self) -> str:
+        return self.unit if len(self.names) == 1 else f"{self.unit}: {self.names[self.main]}"
+
+
+def plot_terms(
+    model: Any,
+    *,
+    terms: Sequence[str] | str | None = None,
+    functional: Callable[[Any], Any] | None = None,
+    unit: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The effect of each term of an additive model on the response, in a panel of its own.
+
+    A panel shows the fit as its term's columns vary. The other columns stay at their medians or
+    commonest levels, and groups at the population. Distributions are drawn as five quantiles,
+    directions as angles, compositions and short vectors by their entries, and other responses as
+    their scores on the axes along which the fits differ most. A surface, a term with levels and a
+    random term (of up to 200 groups) show one of these numbers: the median, or else the first.
+
+    Parameters
+    ----------
+    model : AdditiveFrechetRegression
+        A fitted model.
+    terms : str or sequence of str, default=None
+        The terms to draw, as ``model.edf_`` names them. By default all.
+    functional : callable, default=None
+        From one point to the number or numbers to draw instead, such as ``np.mean``.
+    unit : str, default=None
+        The name of the vertical axis. By default it says what is drawn.
+    ax : Axes, default=None
+        The panels take its place. By default there is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    plot_band : Fits with their uncertainty.
+
+    Examples
+    --------
+    >>> from geofrechet import AdditiveFrechetRegression
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.plotting import plot_terms
+    >>> data = make_distributions(60)
+    >>> ax = plot_terms(AdditiveFrechetRegression(data.space).fit(data.X, data.y))
+    """
+    effects = effects_of(model, terms)
+    readout = _readout(model, effects, functional)
+    readout = readout if unit is None else readout._replace(unit=plain(unit))
+    ends = np.cumsum([len(own.matrix) for own in effects.slices])
+    shown = [
+        panel
+        for own, values in zip(effects.slices, np.split(readout.values, ends[:-1]))
+        for panel in _one_for_each_surface(own, values)
+    ]
+    ax, grid = panels(ax, len(shown), "terms")
+    has_key, scales = False, dict[str, Axes]()
+    for panel, (own, values) in zip(grid, shown):
+        part, n_numeric = readout._replace(values=values), _count_numeric(own)
+        if n_numeric == 2:
+            _surface(panel, own, part)
+        elif own.grouping is not None:
+            _groups(panel, own, part)
+        else:
+            has_key |= _curves(panel, own, part, has_key)
+        if n_numeric < 2 and scales.setdefault(panel.get_ylabel(), panel) is not panel:
+            panel.sharey(scales[panel.get_ylabel()])
+        panel.set_title(plain(own.title), size="medium")
+    for panel in scales.values():
+        panel.autoscale(axis="y")
+    return ax
+
+
+def _readout(model: Any, effects: Effects, functional: Callable[[Any], Any] | None) -> _Readout:
+    space, points = model.space_, effects.fits.points
+    if functional is not None:
+        values = np.array([np.ravel(functional(point)) for point in points], float)
+        if not 0 < values.shape[1] <= _MOST_LINES:
+            raise ValueError(
+                f"functional gives {values.shape[1]} numbers for a point, and a panel holds 1 to "
+                f"{_MOST_LINES} lines. Make it return the few that matter."
+            )
+        name = getattr(functional, "__name__", "<")
+        names = [str(k) for k in range(values.shape[1])]
+        return _Readout(values, names, "fit" if name.startswith("<") else plain(name))
+    if isinstance(space, Wasserstein1D):
+        values = np.array([np.interp(_LEVELS, space.levels, point) for point in points])
+        names = [f"{level:.0%}" for level in _LEVELS]
+        return _Readout(values, names, "quantile", _LEVELS.index(0.5), is_ordered=True)
+    if type(space) is Hypersphere and points.shape[1:] == (2,):
+        centre = np.degrees(np.arctan2(*points.sum(axis=0)[::-1])) % 360
+        angles = centre + (to_angles(points) - centre + 180) % 360 - 180
+        return _Readout(angles[:, None], ["angle"], "angle (°)", is_angle=True)
+    if type(space) is Hypersphere and points.shape[1:] == (3,):
+        latitude, longitude = to_latlon(points)
+        longitude = longitude[0] + (longitude - longitude[0] + 180) % 360 - 180
+        values = np.column_stack([latitude, longitude])
+        return _Readout(values, ["latitude", "longitude"], "degrees", is_angle=True)
+    if points.dtype != object and points.ndim == 2 and points.shape[1] <= _MOST_LINES:
+        names = [plain(v) for v in getattr(model, "response_labels_", range(points.shape[1]))]
+        return _Readout(points, names, "share" if isinstance(space, Compositions) else "fit")
+    scores = effects.principal_scores(_MOST_SCORES)
+    return _Readout(scores, [f"axis {k + 1}" for k in range(scores.shape[1])], "score")
+
+
+def _count_numeric(own: Slice) -> int:
+    return sum(not axis.is_discrete for axis in own.axes)
+
+
+def _combinations(axes: list[Axis]) -> list[str]:
+    levels = itertools.product(*(axis.values for axis in axes))
+    return [", ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in own) for own in levels]
+
+
+def _one_for_each_surface(own: Slice, values: Array) -> list[tuple[Slice, Array]]:
+    if _count_numeric(own) < 2 or len(own.axes) == 2:
+        return [(own, values)]
+    names = _combinations(own.axes[:-2])
+    return [
+        (own._replace(title=f"{own.title}: {name}", axes=own.axes[-2:]), part)
+        for name, part in zip(names, np.split(values, len(names)))
+    ]
+
+
+def _places(axis: Axis, values: Any = None) -> Predictor:
+    values = axis.values if values is None else values
+    return Predictor(values, len(values), str(axis.label))
+
+
+def _horizontal(ax: Axes, axis: Axis, ylabel: str) -> Array:
+    """Label the axes, mark where the rows lie, and give the places of the grid."""
+    finish(ax, plain(axis.label), ylabel)
+    if axis.is_discrete:
+        names = [plain(name) for name in _combinations([axis])]
+        ax.set_xticks(range(len(names)), names, rotation=90 * (len("".join(names)) > 30))
+        ax.set_xlim(-0.5, len(names) - 0.5)
+        return np.arange(len(names))
+    observed = _places(axis, axis.observed)
+    observed.format(ax.xaxis)
+    marks = np.unique(np.quantile(observed.values, np.linspace(0, 1, _MOST_MARKS), method="lower"))
+    ax.vlines(marks, 0, 0.025, "0.4", linewidth=0.5, transform=ax.get_xaxis_transform())
+    return _places(axis).values
+
+
+def _joined_up(lines: Array, readout: _Readout) -> Array:
+    return np.unwrap(lines, period=360) if readout.is_angle else lines
+
+
+def _curves(ax: Axes, own: Slice, readout: _Readout, has_key: bool) -> bool:
+    """Whether its lines are the readout's, whose legend one panel holds for all."""
+    *others, axis = own.axes
+    x = _horizontal(ax, axis, readout.alone() if others else readout.unit)
+    names = [plain(name) for name in _combinations(others)] if others else readout.names
+    lines = readout.values[:, readout.main].reshape(-1, len(x)) if others else readout.values.T
+    colors: Any = [f"C{k % 10}" for k in range(len(names))]
+    if readout.is_ordered and not others:
+        colors = colormaps["viridis"](np.linspace(0.9, 0, len(names)))
+    style = "o" if axis.is_discrete else "-"
+    lines = lines if axis.is_discrete else _joined_up(lines, readout)
+    drawn = [ax.plot(x, line, style, color=color)[0] for line, color in zip(lines, colors)]
+    if 1 < len(names) <= _MOST_LINES and (others or not has_key):
+        title = plain(", ".join(str(other.label) for other in others))
+        options = {"fontsize": "x-small", "title_fontsize": "x-small", "frameon": False}
+        ax.legend(drawn, names, title=title, loc="center left", bbox_to_anchor=(1, 0.5), **options)
+    return not others
+
+
+def _groups(ax: Axes, own: Slice, readout: _Readout) -> None:
+    values = readout.values[:, readout.main]
+    if own.axes:
+        x = _horizontal(ax, own.axes[0], readout.alone())
+        lines = _joined_up(values.reshape(-1, len(x)), readout)
+        ax.plot(x, lines.T, color=DATA, linewidth=0.8, alpha=max(0.15, len(lines) ** -0.25))
+    else:
+        ax.plot(np.sort(values), "o", color=DATA, markersize=3)
+        finish(ax, f"{plain(own.grouping)}, in order of the fit", readout.alone()).set_xticks([])
+
+
+def _surface(ax: Axes, own: Slice, readout: _Readout) -> None:
+    first, second = (_places(axis).values for axis in own.axes)
+    rows = [_places(axis, axis.observed) for axis in own.axes]
+    cells = np.array(list(itertools.product(first, second)))
+    scale = np.ptp(cells, axis=0)
+    gaps = KDTree(np.column_stack([row.values for row in rows]) / scale).query(cells / scale)[0]
+    values = np.ma.masked_where(gaps > _TOO_FAR, readout.values[:, readout.main])
+    is_cyclic = readout.is_angle and np.ptp(values.compressed()) > 270
+    colors = {"cmap": "twilight", "vmin": 0, "vmax": 360} if is_cyclic else {"cmap": "viridis"}
+    values = (values % 360 if is_cyclic else values).reshape(len(first), -1).T
+    mesh = ax.pcolormesh(first, second, values, **colors)  # type: ignore[arg-type]
+    ax.figure.colorbar(mesh, ax=ax, label=readout.alone())
+    finish(ax, rows[0].label, rows[1].label)
+    rows[0].format(ax.xaxis)
+    rows[1].format(ax.yaxis)
