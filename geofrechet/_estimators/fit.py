@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import row_blocks
+from .._dependence.aim import Aim, AimedNoise
 from .._dependence.base import Dependence
+from .._dependence.clusters import Clusters
+from .._dependence.independent import Independent
 from .._dependence.noise import Noise, Residuals, Sums
+from .._dependence.wild import RowNoise
 from .._sample import Sample
 from .._scores import r_squared
 from .._tally import Tally
-from .._types import Array
+from .._types import Array, Rows
 from .._vectors import Vectors, vectors_of
 from .._weights.design import Design, ScoreBasis
 from .._weights.directions import blended, directions_of
@@ -96,6 +100,7 @@ class WeightedFit(Fit):
     design: Design
     columns: Array  # flags those of `data.X` that the design has
     _front: Any = None  # the fitted steps of a pipeline, which new predictors go through
+    _aim: Aim | None = None
 
     def __post_init__(self) -> None:
         self.sample, self.dependence = self.data.sample, self.data.dependence
@@ -157,8 +162,36 @@ class WeightedFit(Fit):
     def residuals(self) -> Residuals:
         return self.design.residuals(self.dependence.held_out())
 
-    def noise(self, sums: Sums) -> Noise:
-        return self.dependence.noise(sums, self.residuals)
+    def aimed_at(self, queries: Array, tally: Tally, shares: Array | None = None) -> "WeightedFit":
+        """For the noise of the fits at `queries`, or of their sum under `shares`."""
+        clusters = self.dependence.labels if isinstance(self.dependence, Clusters) else None
+        aim = self.design.aim_at(queries, clusters, shares)
+        if aim is not None and aim.of_group.any():
+            tally.note(
+                f"{aim.of_group.sum()} of {len(aim.of_group)} estimates are for a group that the "
+                "fit saw. One group cannot be resampled, so their intervals are conditional on its "
+                "effect, and rely on the random terms for how its rows relate. For the population, "
+                "leave the grouping column out."
+            )
+        return self if aim is None else replace(self, _aim=aim)
+
+    @functools.cached_property
+    def _row_residuals(self) -> Residuals:
+        return self.design.residuals(Independent(len(self.data.X)).held_out())
+
+    def noise(self, sums: Sums, rows: Rows = slice(None)) -> Noise:
+        """`rows` says which of the estimates that it is aimed at these are."""
+        if self._aim is None:
+            return self.dependence.noise(sums, self.residuals)
+        aim, parts = self._aim.at(rows), list[tuple[Array, Noise]]()
+        if (usual := ~aim.in_cluster).any():
+            own = sums._replace(weights=sums.weights[usual])
+            parts.append((usual, self.dependence.noise(own, self.residuals)))
+        if aim.in_cluster.any():
+            own = sums._replace(weights=sums.weights[aim.in_cluster])
+            parts.append((aim.in_cluster, RowNoise(own, self._row_residuals, None)))
+        n_schemes = RowNoise.n_schemes if self._aim.in_cluster.any() else parts[0][1].n_schemes
+        return AimedNoise(parts, aim.widening, n_schemes)
 
     def least_squares(self, *columns: Array) -> Design:
         return LinearDesign(np.hstack(columns), self.data.sample_weight)

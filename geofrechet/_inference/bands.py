@@ -343,6 +343,7 @@ def confidence_band(
     assert flat is not None
     require_table_fits(len(queries), len(fit.data.X), "A band", "Give X_new fewer rows")
     weights, tally.widened = fit.design.at(queries).dense()
+    fit = fit.aimed_at(queries, tally)
     average = weights @ fit.sample.sites.embedded()
     found = coordinate_intervals(fit, weights, average, level, resampler, together)
     lower, upper = flat.tighten(average - found.half_width, average + found.half_width)

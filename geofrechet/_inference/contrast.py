@@ -168,8 +168,7 @@ def _named(name: Any) -> str:
     return f"{name:g}" if isinstance(name, float) else str(name)
 
 
-def _weights_at(fit: WeightedFit, setting: Any, name: str, tally: Tally) -> Array:
-    matrix = fit.data.predictors.matrix_at(setting, name=name)[fit.data.rows]
+def _weights_at(fit: WeightedFit, matrix: Array, tally: Tally) -> Array:
     distinct, kinds = np.unique(matrix, axis=0, return_inverse=True)
     shares = np.bincount(kinds.ravel(), fit.data.sample_weight) / fit.data.sample_weight.sum()
     weights, widened = fit.design.average_at(distinct, shares)
@@ -326,9 +325,11 @@ def contrast(
         fit.sample,
         None if functional is None else Functional(functional, fit.data.is_scalar),
     )
-    weights = np.stack(
-        [_weights_at(fit, at, "at", tally), _weights_at(fit, reference, "reference", tally)]
-    )
+    settings = {"at": at, "reference": reference}.items()
+    ends = [fit.data.predictors.matrix_at(own, name=name)[fit.data.rows] for name, own in settings]
+    weights = np.stack([_weights_at(fit, matrix, tally) for matrix in ends])
+    shares = fit.data.sample_weight / fit.data.sample_weight.sum()
+    fit = fit.aimed_at(np.vstack(ends), tally, np.r_[shares, -shares])
     if np.abs(weights[0] - weights[1]).max() <= _ROUNDING * np.abs(weights).max():
         raise ValueError(
             f"at={at!r} and reference={reference!r} give the same fit, whatever the responses. "

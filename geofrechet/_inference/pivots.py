@@ -97,7 +97,7 @@ def intervals(
     # Every block gets the same resamples, so that an interval does not depend on the others.
     seed, size, blocks = resampler.new_seed(), max(_MOST_NUMBERS // int(used.sum()), 1), []
     for rows in (slice(start, start + size) for start in range(0, count, size)):
-        noise = fit.noise(Sums(sums.weights[rows], values))
+        noise = fit.noise(Sums(sums.weights[rows], values), rows)
         stderr[rows, used], units[rows] = np.sqrt(noise.variance), noise.units
         draws = (_Largest(noise, scheme) for scheme in range(noise.n_schemes))
         blocks.append([resampler.run_batches(draw, "bootstrap", seed) for draw in draws])

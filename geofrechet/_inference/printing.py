@@ -12,28 +12,25 @@ class Report(NamedTuple):
     figures: Sequence[tuple[str, str]]  # shown two to a line
     table: Sequence[Sequence[str]]  # the heading first; the first column names the rows
     footer: str = ""
+    more: Sequence[Sequence[Sequence[str]]] = ()  # further tables
 
     def _figure_lines(self) -> list[tuple[str, ...]]:
         pairs = [*self.figures, *[("", "")] * (len(self.figures) % 2)]
         return [(*left, *right) for left, right in zip(pairs[::2], pairs[1::2])]
 
     def text(self) -> str:
-        # A name may hold control characters, which a terminal would obey.
-        title, footer, *names = (
-            t if t.isprintable() else repr(t)
-            for t in (self.title, self.footer, *(row[0] for row in self.table))
-        )
-        widths = [max(map(len, column)) + 3 for column in list(zip(*self.table))[1:]]
-        cells = ["".join(map(str.rjust, row[1:], widths)) for row in self.table]
-        width = max(_LEAST_WIDTH, len(title), *(len(name) + sum(widths) for name in names))
+        title, footer = map(_printable, (self.title, self.footer))
+        tables = [_aligned(table) for table in (self.table, *self.more) if table]
+        width = max(_LEAST_WIDTH, len(title), *(len(a + b) for own in tables for a, b in own))
         head = [
             f"{a:<20}{b:>10}{'':{width - 54}}{c:<14}{d:>10}" for a, b, c, d in self._figure_lines()
         ]
-        lines = [name.ljust(width - len(rest)) + rest for name, rest in zip(names, cells)]
-        heavy, light = "=" * width, "-" * width
-        table = [lines[0], light, *lines[1:], heavy] if lines else []
+        heavy, light, body = "=" * width, "-" * width, []
+        for table in tables:
+            lines = [name.ljust(width - len(rest)) + rest for name, rest in table]
+            body += [lines[0], light, *lines[1:], heavy]
         return "\n".join(
-            [title, heavy, *map(str.rstrip, head), heavy, *table, *[footer] * bool(footer)]
+            [title, heavy, *map(str.rstrip, head), heavy, *body, *[footer] * bool(footer)]
         )
 
     def html(self) -> str:
@@ -41,12 +38,26 @@ class Report(NamedTuple):
             items = (f"<t{tag}>{html.escape(cell)}</t{tag}>" for cell, tag in zip(cells, tags))
             return f"<tr>{''.join(items)}</tr>"
 
+        def table(rows: Sequence[Sequence[str]]) -> str:
+            head = "".join(row(cells, "h" * len(cells)) for cells in rows[:1])
+            body = "".join(row(cells, "h" + "d" * len(cells)) for cells in rows[1:])
+            return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+
         figures = "".join(row(cells, "hdhd") for cells in self._figure_lines())
-        head = "".join(row(cells, "h" * len(cells)) for cells in self.table[:1])
-        body = "".join(row(cells, "h" + "d" * len(cells)) for cells in self.table[1:])
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<table><caption>{html.escape(self.title)}</caption>{figures}</table>"
-            f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+            f"{''.join(map(table, [self.table, *self.more]))}"
             f"<p>{html.escape(self.footer)}</p></div>"
         )
+
+
+def _printable(text: str) -> str:
+    """A name may hold control characters, which a terminal would obey."""
+    return text if text.isprintable() else repr(text)
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> list[tuple[str, str]]:
+    """Each row's name, and its other cells in columns."""
+    widths = [max(map(len, column)) + 3 for column in list(zip(*table))[1:]]
+    return [(_printable(row[0]), "".join(map(str.rjust, row[1:], widths))) for row in table]

@@ -91,7 +91,7 @@ def _smoother_radii(
 ) -> Array:
     sample, seed = fit.sample, resampler.new_seed()
     require_table_fits(len(queries), len(fit.data.X), "A ball", "Give X_new fewer rows")
-    weights = fit.design.at(queries).dense()[0]
+    weights, fit = fit.design.at(queries).dense()[0], fit.aimed_at(queries, resampler.tally)
     center = center.reshape(len(center), *sample.points.shape[1:])
     radii, units = np.empty((2, len(queries)))
     # A curved space needs a chart at each fit. One set of vectors serves any other.
@@ -103,7 +103,7 @@ def _smoother_radii(
             values, axes = principal_axes(logs_in(chart, sample))
             vectors = Vectors(values, np.ones(len(axes)))
         assert vectors is not None
-        noise = fit.noise(Sums.of(weights[rows], vectors.values, pooled=True))
+        noise = fit.noise(Sums.of(weights[rows], vectors.values, pooled=True), rows)
         draws = resampled_lengths(noise, vectors.signs, resampler, seed)
         critical = np.max([resample_quantile(own, level) for own in draws], axis=0)
         radii[rows] = np.sqrt(critical * np.maximum(noise.variance @ vectors.signs, 0))

@@ -101,7 +101,8 @@ class Tester:
         total = scores.sum_of_squares(values - np.average(values, 0, scores.weights)) + TINY
         if not scores.basis.graded:
             return float(self.vectors.squared_norms(scores.sums @ scores.residuals).sum() / total)
-        without, within = (scores.sum_of_squares(f.residuals.plain(values)) for f in (reduced, fit))
+        fits = (f.design.at(f.design.population_rows()).times(values) for f in (reduced, fit))
+        without, within = (scores.sum_of_squares(values - own) for own in fits)
         return (without - within) / total
 
     def _by_scores(self, scores: Scores, gain: float) -> PermutationTestResult:

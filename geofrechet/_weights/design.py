@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from .._dependence.aim import Aim
 from .._dependence.held_out import HeldOut
 from .._dependence.noise import Residuals
 from .._types import Array, Rows
@@ -56,6 +58,14 @@ class ScoreBasis(NamedTuple):
     tested: Array
     # A smoother's directions are as long as they are strong. Otherwise only their span counts.
     graded: bool = False
+
+
+class Breakdown(NamedTuple):
+    """A penalised fit by term."""
+
+    edf: pd.Series
+    variances: pd.Series
+    correlations: pd.Series
 
 
 class Design(ABC):
@@ -133,6 +143,22 @@ class Design(ABC):
             total[columns] += shares[block.rows] @ values
             widened += block.widened
         return total, widened
+
+    def aim_at(self, X: Array, clusters: Array | None, shares: Array | None = None) -> Aim | None:
+        """For intervals that allow for shrinkage: at each row, or of their sum under `shares`."""
+        return None
+
+    def population_rows(self) -> Array:
+        """For gains: `X` without its groups, whose effects can stand in for other terms."""
+        return self.X
+
+    def breakdown(self) -> Breakdown | None:
+        """For summaries."""
+        return None
+
+    def random_terms(self) -> list[str]:
+        """For summaries: the terms that have a variance instead of a test."""
+        return []
 
     def residuals(self, held_out: HeldOut) -> Residuals:
         """For bands and tests."""
