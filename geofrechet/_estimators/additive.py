@@ -1,10 +1,8 @@
 """Additive and mixed Fréchet regression."""
 
-import itertools
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .._predictors.additive import AdditivePredictors
@@ -95,8 +93,7 @@ class AdditiveFrechetRegression(WeightedRegressor):
     Examples
     --------
     >>> import numpy as np
-    >>> import pandas as pd
-    >>> from geofrechet import AdditiveFrechetRegression
+    >>>     >>> from geofrechet import AdditiveFrechetRegression
     >>> from geofrechet.spaces import Wasserstein1D
     >>> rng = np.random.default_rng(0)
     >>> X = pd.DataFrame({"hour": rng.uniform(0, 24, 600), "person": np.arange(600) % 60})
@@ -156,22 +153,7 @@ class AdditiveFrechetRegression(WeightedRegressor):
         self._tabulate(design)
 
     def _tabulate(self, design: AdditiveDesign) -> None:
-        names = self._training.predictors.names
-        variances, correlations = dict[str, float](), dict[str, float]()
-        for term in design.model.random:
-            effects = iter(term.columns[not term.has_intercept :])
-            for component, factor in zip(design.model.components, design.factors):
-                if component.term != term.name:
-                    continue
-                own = [names[next(effects)] for _ in factor]
-                spreads = np.linalg.norm(factor, axis=1)
-                variances |= dict(zip(own, design.noise * spreads**2))
-                units = factor / np.where(spreads > 0, spreads, np.nan)[:, None]
-                for a, b in itertools.combinations(range(len(own)), 2):
-                    correlations[f"{own[a]}, {own[b]}"] = units[a] @ units[b]
-        self.edf_ = _series(design.term_degrees_of_freedom(), "edf")
-        self.variance_components_ = _series(variances | {"Residual": design.noise}, "variance")
-        self.correlations_ = _series(correlations, "correlation")
+        self.edf_, self.variance_components_, self.correlations_ = design.breakdown()
 
     def _default_clusters(self, data: Training) -> Array | None:
         return outer_groups(self._design.model.random, data.X, data.sample_weight)
@@ -202,7 +184,3 @@ class AdditiveFrechetRegression(WeightedRegressor):
         self._design = AdditiveDesign(data.X, data.sample_weight, model, stored["factors"])
         self._design.noise = stored["noise"]
         self._tabulate(self._design)
-
-
-def _series(values: dict[str, Any], name: str) -> pd.Series:
-    return pd.Series(values, name=name, dtype=float).rename_axis("term")

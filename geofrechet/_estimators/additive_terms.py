@@ -1,5 +1,7 @@
 """From the terms of a formula to those of a design, and the checks that need the rows' weights."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -22,6 +24,7 @@ def terms_of(
 ) -> list[Term]:
     """The terms with flagged columns, on `X[:, columns]`. A stored model brings its `knots`."""
     places, X = np.cumsum(columns) - 1, X[:, columns]
+    names = list(itertools.compress(predictors.names, columns))
     chosen = {
         name: places[own][columns[own]]
         for name, own in predictors.terms.items()
@@ -33,7 +36,7 @@ def terms_of(
         if term is None:
             terms.append(Ordinary(name, own))
         elif isinstance(term, RandomTerm):
-            terms.append(_random(term, own, X, terms))
+            terms.append(_random(term, own, X, terms, [names[column] for column in own]))
         else:
             levels = predictors.by_levels.get(name, [])
             if knots is None:
@@ -78,6 +81,8 @@ def _knots(term: SmoothTerm, values: Array) -> list[Array]:
 
 def _check_levels(term: SmoothTerm, values: Array, levels: list[str]) -> None:
     variables, by = np.hsplit(values, [len(term.variables)])
+    if not np.isin(by, (0, 1)).all():  # a multiplier, or what a permutation test made of levels
+        return
     for level, rows in zip(levels, [~by.any(axis=1), *(by.T == 1)]):
         if rows.any() and not np.ptp(variables[rows], axis=0).all():
             refuse(
@@ -112,12 +117,16 @@ def _smooth(
     )
 
 
-def _random(term: RandomTerm, columns: Array, X: Array, earlier: list[Term]) -> Random:
+def _random(
+    term: RandomTerm, columns: Array, X: Array, earlier: list[Term], names: list[str]
+) -> Random:
     groups = X[:, columns[0]]
     twins = (t for t in earlier if isinstance(t, Random) and np.array_equal(t.groups(X), groups))
     grouping = next((twin.grouping for twin in twins), ":".join(term.grouping))
-    n_groups = int(groups.max()) + 1
-    return Random(term.text, columns, grouping, n_groups, term.has_intercept, term.correlated)
+    n_groups, effects = int(groups.max()) + 1, tuple(names[not term.has_intercept :])
+    return Random(
+        term.text, columns, grouping, n_groups, term.has_intercept, term.correlated, effects
+    )
 
 
 def _check_random(terms: list[Random], X: Array) -> None:

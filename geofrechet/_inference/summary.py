@@ -32,7 +32,9 @@ class Summary(Public):
     terms : DataFrame
         A row for each term, with its degrees of freedom ``df``, the ``r2_gain`` that it adds to the
         terms that do not contain it, and the ``pvalue`` of that gain. A term that is not estimable
-        has ``df`` 0, and NaN for the others.
+        has ``df`` 0, and NaN for the others. In an additive model a smooth's ``df`` is its
+        effective one, and random terms, which have no test, are in `variance_components`.
+        Gains are then those of the population's fit.
     title : str
         The estimator and the space.
     n_samples, n_resamples, n_clusters : int or None
@@ -41,6 +43,8 @@ class Summary(Public):
         How the p-values were found.
     rows : {"independent", "clusters", "time"}
         How the rows were taken to relate.
+    variance_components, correlations : Series or None
+        Of a model with random terms, as :class:`AdditiveFrechetRegression` holds them.
 
     See Also
     --------
@@ -65,6 +69,8 @@ class Summary(Public):
     n_clusters: int | None = None
     method: str = "refit"
     rows: str = "independent"
+    variance_components: pd.Series | None = None
+    correlations: pd.Series | None = None
 
     def _report(self) -> Report:
         related = {"independent": ("Rows", "independent"), "time": ("Rows", "a series")}
@@ -74,17 +80,29 @@ class Summary(Public):
             related.get(self.rows, ("Clusters", f"{self.n_clusters}")),
             ("Adjusted R²", f"{self.adjusted_r2:.4f}"),
             ("Leave-one-out error", f"{self.loo_error:.4g}"),
-            ("p-value", f"{self.pvalue:.3g}"),
+            ("p-value", "none" if np.isnan(self.pvalue) else f"{self.pvalue:.3g}"),
             ("Method", self.method),
             *[("Resamples", f"{self.n_resamples}")] * bool(self.n_resamples),
         ]
         body = [
-            (str(term), f"{df:.3g}", f"{round(gain, 4) + 0.0:.4f}", f"{p:.3g}")
-            if df
+            (str(term), f"{round(df, 2):g}", f"{round(gain, 4) + 0.0:.4f}", f"{p:.3g}")
+            if not np.isnan(p)
             else (str(term), "0", "", "not estimable")
             for term, df, gain, p in self.terms[["df", "r2_gain", "pvalue"]].itertuples()
         ]
-        return Report(self.title, figures, [("Term", "df", "R² gain", "p-value"), *body])
+        table = [("Term", "df", "R² gain", "p-value"), *body] if body else []
+        return Report(self.title, figures, table, more=self._random_tables())
+
+    def _random_tables(self) -> list[list[tuple[str, ...]]]:
+        tables: list[list[tuple[str, ...]]] = []
+        if self.variance_components is not None:
+            variances = self.variance_components.items()
+            rows = [(str(name), f"{value:.4g}", f"{value**0.5:.4g}") for name, value in variances]
+            tables.append([("Random effect", "variance", "std. dev."), *rows])
+        if self.correlations is not None and len(self.correlations.dropna()):
+            pairs = [(str(name), f"{r:.3f}") for name, r in self.correlations.dropna().items()]
+            tables.append([("Pair of effects", "correlation"), *pairs])
+        return tables
 
     def __repr__(self) -> str:
         return self._report().text()
@@ -130,7 +148,7 @@ def summarize(
         independent units. A row of weight 0 is absent.
     clusters : array_like of shape (n,), optional
         A label for each row, such as the person measured. Rows may depend on each other in any
-        way within a cluster.
+        way within a cluster. With random terms the default is their outer grouping.
     time : array_like of shape (n,), optional
         A number or date for each row of one series, in any order. A fitted `estimator` that is
         given its own training rows supplies any of these three that are left out.
@@ -177,12 +195,16 @@ def summarize(
     fit = weighted_fit(estimator, X, y, rows, resampler.rng, tally, "summarize")
     method = method_for(method, ("refit", "score", "asymptotic"), fit)
     tester, predictors = Tester(fit, method, studentize, resampler), fit.data.predictors
-    wanted, whole, table = predictors.columns_of(terms), tester.test(fit.columns), {}
+    breakdown, random = fit.design.breakdown(), fit.design.random_terms()
+    wanted, table = predictors.columns_of(terms), {}
+    whole = tester.test(fit.columns) if len(random) < len(predictors.terms) else None
     for name, columns in predictors.terms.items():
-        if wanted[columns].any():
+        # A random term that is asked for by name is refused by its test.
+        if wanted[columns].any() and not (terms is None and name in random):
             tested = np.isin(np.arange(len(wanted)), columns)
-            df, gain, result = whole if tested.all() else tester.test(tested)
-            table[name] = (df, gain, result.pvalue) if df else (0, np.nan, np.nan)
+            df, gain, result = whole if whole and tested.all() else tester.test(tested)
+            shown = breakdown.edf[name] if breakdown else df
+            table[name] = (shown, gain, result.pvalue) if df else (0, np.nan, np.nan)
     r2, size = fit.r2(tally), len(fit.data.X)
     loo_error = np.average(fit.held_out_errors(tally), weights=fit.data.sample_weight)
     tally.report()
@@ -193,7 +215,7 @@ def summarize(
         r2=r2,
         adjusted_r2=adjusted(r2, size, fit.design.degrees_of_freedom()),
         loo_error=float(loo_error),
-        pvalue=whole.result.pvalue,
+        pvalue=whole.result.pvalue if whole else np.nan,
         terms=pd.DataFrame(list(table.values()), index, ["df", "r2_gain", "pvalue"]),
         title=f"{fit.name} on {space}",
         n_samples=size,
@@ -201,4 +223,6 @@ def summarize(
         n_clusters=fit.dependence.n_clusters,
         method=method,
         rows=fit.dependence.argument or "independent",
+        variance_components=breakdown.variances if breakdown and random else None,
+        correlations=breakdown.correlations if breakdown and random else None,
     )

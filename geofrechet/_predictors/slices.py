@@ -14,7 +14,7 @@ from .columns import Column
 from .formula import FormulaCoding
 from .groupings import UNKNOWN
 
-_POINTS = {1: 100, 2: 30}  # on each axis of a curve, and of a surface
+_POINTS = {1: 100, 2: 36}  # on each axis of a curve, and of a surface
 _POINTS_IN_A_GROUP, _MOST_GROUPS = 12, 200
 _MOST_CODES = 12  # numbers within C() that are shown as levels
 
@@ -69,7 +69,7 @@ def _labels(predictors: AdditivePredictors, term: str) -> list[Any]:
 
 class _Slicer:
     def __init__(self, predictors: AdditivePredictors, present: Array) -> None:
-        self._predictors, self._present, columns = predictors, present, {}
+        self._predictors, self._present, columns = predictors, present, dict[Any, Any]()
         for part in predictors._parts.values():
             columns |= dict(pd.DataFrame(part.matrix) if part._frame is None else part._frame)
         self._frame = pd.DataFrame(columns)[present]
@@ -101,7 +101,8 @@ class _Slicer:
         axes = [
             Axis(
                 label if predictors.named else f"x{label}",
-                *(_shown(predictors._columns[label], v) for v in (grid, self._frame[label])),
+                _shown(predictors._columns[label], grid),
+                _shown(predictors._columns[label], self._frame[label]),
                 label in discrete,
             )
             for label, grid in grids.items()

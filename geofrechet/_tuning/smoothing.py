@@ -16,6 +16,8 @@ _MOST_ROWS_FOR_GRAM = 2000
 _MOST_STEPS, _MOST_ROUNDS, _NEWTON_STEPS = 1000, 4, 8
 # In a search a factor of 1 halves its component's strongest direction.
 _LARGEST_FACTOR, _LARGEST_START = 1e6, 1e3
+# This changes no fit, and leaves a contrast along a flat cycle some weights to be studentised.
+_LEAST_FACTOR = 1e-4
 # The residual sum of squares is a difference, and below this share of the total it is rounding.
 _RESOLVED, _EXACT = 1e-12, 1e-8
 # A component is lost if the free columns leave less than this share of its sum of squares.
@@ -67,9 +69,14 @@ def search_smoothing(model: ModelMatrix, coordinates: Array) -> Smoothing:
         right = linalg.qr(right.T, mode="raw")[1].T
     criterion = _Criterion(model, right, freedom)
     position, converged = _minimise(criterion) if len(criterion.start) else (criterion.start, True)
+    position = np.where(criterion.start > 0, _off_zero(position), position)
     factors = criterion.factors(position)
     left = max(1 - Solution(model.equations, factors).explained(right), 0)
     return Smoothing(factors, total * left / freedom, converged, criterion.absorbed)
+
+
+def _off_zero(diagonal: Array) -> Array:
+    return np.asarray(np.copysign(np.maximum(np.abs(diagonal), _LEAST_FACTOR), diagonal))
 
 
 class _Criterion:

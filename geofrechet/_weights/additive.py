@@ -1,21 +1,27 @@
 """Additive and mixed weights: the hat matrix of penalised least squares, never formed whole."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .._blocks import block_size, row_blocks
+from .._dependence.aim import Aim
 from .._dependence.held_out import HeldOut
 from .._types import Array, Rows
-from .design import Block, Design
+from .additive_scores import score_basis_of
+from .design import Block, Breakdown, Design, ScoreBasis
 from .model_matrix import ModelMatrix
 from .penalised import Columns, Solution
 from .rank import FULL_LEVERAGE
+from .shrinkage import widening
 from .storage import Weights
 from .terms import Term
 
 _REMEMBERED = 8  # arrays of responses whose coefficients are kept
+_VANISHED = 1e-6  # degrees of freedom for each group, below which a variance is given as 0
 
 Set = tuple[Array, Array]  # some fits, and the training rows that they all do without
 
@@ -58,20 +64,81 @@ class AdditiveDesign(Design):
             self._known = [*self._known[1 - _REMEMBERED :], (values, coefficients)]
         return coefficients
 
-    def term_degrees_of_freedom(self) -> dict[str, float]:
-        model = self.model
-        totals = dict.fromkeys([term.name for term in model.terms], 0.0)
+    def breakdown(self) -> Breakdown:
+        model, shares = self.model, self.solution.degrees_of_freedom()
+        edf = dict.fromkeys([term.name for term in model.terms], 0.0)
         for term, is_kept in zip(model.owners, model.is_kept):
-            totals[term.name] += float(is_kept)
-        for component, own in zip(model.components, self.solution.degrees_of_freedom()):
-            totals[component.term] += max(float(own), 0)
-        return totals
+            edf[term.name] += float(is_kept)
+        effects = {term.name: iter(term.effect_names) for term in model.random}
+        variances, correlations = dict[str, float](), dict[str, float]()
+        for component, factor, share in zip(model.components, self.factors, shares):
+            edf[component.term] += max(float(share), 0)
+            if component.term in effects:
+                names = [next(effects[component.term]) for _ in factor]
+                spreads = np.linalg.norm(factor, axis=1) * (
+                    share > _VANISHED * len(component.columns)
+                )
+                variances |= dict(zip(names, self.noise * spreads**2))
+                units = factor / np.where(spreads > 0, spreads, np.nan)[:, None]
+                for a, b in itertools.combinations(range(len(names)), 2):
+                    correlations[f"{names[a]}, {names[b]}"] = units[a] @ units[b]
+        return Breakdown(
+            _series(edf, "edf"),
+            _series(variances | {"Residual": self.noise}, "variance"),
+            _series(correlations, "correlation"),
+        )
+
+    def population_rows(self) -> Array:
+        X = self.X.copy()
+        X[:, [term.columns[0] for term in self.model.random]] = -1
+        return X
+
+    def random_terms(self) -> list[str]:
+        return [term.name for term in self.model.random]
 
     def degrees_of_freedom(self) -> float:
-        return sum(self.term_degrees_of_freedom().values())
+        return self.model.n_free - 1 + float(self.solution.degrees_of_freedom().sum())
 
     def pilots(self) -> list[Design]:
         return [self]
+
+    def score_basis(self, tested: Array) -> ScoreBasis:
+        return score_basis_of(self.X, self.model, self.factors, tested)
+
+    def _average(self, X: Array, shares: Array) -> Array:
+        """The model's columns, summed over the rows of `X`."""
+        blocks = row_blocks(len(X), self.model.equations.split, at_least=4096)
+        return np.asarray(
+            sum(self.model.at(X[r]).transposed_times(shares[r, None]) for r in blocks)
+        )
+
+    def average_at(self, X: Array, shares: Array) -> tuple[Array, int]:
+        fits = self.model.columns.times(self.solution.solve(self._average(X, shares)))[:, 0]
+        return fits * self.model.weights * (shares.sum() / (fits @ self.model.weights)), 0
+
+    def aim_at(self, X: Array, clusters: Array | None, shares: Array | None = None) -> Aim:
+        if shares is None:
+            targets = self.model.at(X).transposed_times(sparse.eye_array(len(X), format="csr"))
+        else:
+            targets = self._average(X, shares)
+        of_group, in_cluster = np.zeros((2, targets.shape[1]), bool)
+        nested = []
+        for term in self.model.random:
+            groups = term.groups(X)
+            is_known = np.isin(groups, term.groups(self.X))
+            if shares is not None:
+                # An average over the groups speaks of their population.
+                sides = shares > 0, shares < 0
+                is_known = np.array(
+                    [any(is_known[s].all() and not np.ptp(groups[s]) for s in sides)]
+                )
+            of_group |= is_known
+            if clusters is not None and _lie_within(term.groups(self.X), clusters):
+                in_cluster |= is_known
+                nested.append(term.name)
+        resampled = dict.fromkeys(nested, ~in_cluster)
+        found = widening(self.model, self.solution, self.factors, targets, resampled)
+        return Aim(found, of_group, in_cluster)
 
     def blocks(self, X: Array, held_out: HeldOut | None, width: int) -> Iterator[Block]:
         width = max(width, self.model.equations.split)
@@ -186,3 +253,11 @@ class PenalisedWeights(Weights):
 def model_matrix(X: Array, sample_weight: Array, terms: list[Term]) -> ModelMatrix:
     """Only the ratios of the weights count."""
     return ModelMatrix(X, sample_weight / sample_weight[sample_weight > 0].mean(), terms)
+
+
+def _lie_within(groups: Array, clusters: Array) -> bool:
+    return bool(np.unique([groups, clusters], axis=1).shape[1] == len(np.unique(groups)))
+
+
+def _series(values: dict[str, float], name: str) -> pd.Series:
+    return pd.Series(values, name=name, dtype=float).rename_axis("term")

@@ -18,7 +18,9 @@ class ModelMatrix:
 
     def __init__(self, X: Array, weights: Array, terms: list[Term]) -> None:
         self.terms, self.weights = terms, weights
-        self.fixed = [term for term in terms if not isinstance(term, Random)]
+        # Ordinary terms come first, so that beside `x` it is `s(x)` that gives up its line.
+        self.fixed: list[Ordinary | Smooth] = [t for t in terms if isinstance(t, Ordinary)]
+        self.fixed += [term for term in terms if isinstance(term, Smooth)]
         self.random = [term for term in terms if isinstance(term, Random)]
         self._lay_out(X[:1])
         free, curved = self._expanded(X)

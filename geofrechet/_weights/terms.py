@@ -64,6 +64,7 @@ class Random:
     n_groups: int
     has_intercept: bool
     correlated: bool
+    effect_names: tuple[str, ...]
 
     def groups(self, X: Array) -> Array:
         return np.asarray(X[:, self.columns[0]].astype(int))

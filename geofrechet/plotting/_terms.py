@@ -218,11 +218,11 @@ def _surface(ax: Axes, own: Slice, readout: _Readout) -> None:
     cells = np.array(list(itertools.product(first, second)))
     scale = np.ptp(cells, axis=0)
     gaps = KDTree(np.column_stack([row.values for row in rows]) / scale).query(cells / scale)[0]
-    values = np.ma.masked_where(gaps > _TOO_FAR, readout.values[:, readout.main])
-    is_cyclic = readout.is_angle and np.ptp(values.compressed()) > 270
-    colors = {"cmap": "twilight", "vmin": 0, "vmax": 360} if is_cyclic else {"cmap": "viridis"}
+    values = np.where(gaps > _TOO_FAR, np.nan, readout.values[:, readout.main])
+    is_cyclic = readout.is_angle and np.nanmax(values) - np.nanmin(values) > 180
+    colors: Any = {"cmap": "twilight", "vmin": 0, "vmax": 360} if is_cyclic else {"cmap": "viridis"}
     values = (values % 360 if is_cyclic else values).reshape(len(first), -1).T
-    mesh = ax.pcolormesh(first, second, values, **colors)  # type: ignore[arg-type]
+    mesh = ax.pcolormesh(first, second, values, **colors)
     ax.figure.colorbar(mesh, ax=ax, label=readout.alone())
     finish(ax, rows[0].label, rows[1].label)
     rows[0].format(ax.xaxis)

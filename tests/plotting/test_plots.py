@@ -36,6 +36,7 @@ def arguments(name):
         "plot_errors": lambda: (compare({HOSTILE: model}, X, y),),
         "plot_friso_path": lambda: (gf.FrechetFeatureSelector(model, search="friso").fit(X, y),),
         "plot_residuals": lambda: fitted(p=2),
+        "plot_terms": lambda: fitted(gf.AdditiveFrechetRegression, p=2)[:1],
         "plot_balls": lambda: (
             gf.Balls(
                 space=gf.spaces.Hypersphere(2), center=np.eye(3), radius=np.array([0, 1, np.inf])
