@@ -1,6 +1,6 @@
 """Additive and mixed Fréchet regression."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -126,7 +126,7 @@ class AdditiveFrechetRegression(WeightedRegressor):
 
     def _make_design(self, data: Training, columns: Array) -> Design:
         X, sample_weight, tally = data.X[:, columns], data.sample_weight, Tally()
-        terms = terms_of(cast(AdditivePredictors, data.predictors), data.X, sample_weight, columns)
+        terms = terms_of(AdditivePredictors.of(data.predictors), data.X, sample_weight, columns)
         model = model_matrix(X, sample_weight, terms)
         found = search_smoothing(model, coordinates_of(data.sample, sample_weight, tally))
         design = AdditiveDesign(X, sample_weight, model, found.factors)
@@ -176,7 +176,7 @@ class AdditiveFrechetRegression(WeightedRegressor):
 
     def _restore_design(self, data: Training, stored: Any) -> None:
         predictors, every = (
-            cast(AdditivePredictors, data.predictors),
+            AdditivePredictors.of(data.predictors),
             np.ones(data.X.shape[1], bool),
         )
         terms = terms_of(predictors, data.X, data.sample_weight, every, stored["knots"])

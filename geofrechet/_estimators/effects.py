@@ -1,6 +1,6 @@
 """An additive model's fits along each of its terms, for plots."""
 
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -36,7 +36,7 @@ def effects_of(model: Any, terms: Any) -> Effects:
         )
     check_is_fitted(model)
     data, tally = model._training, Tally()
-    slices = slices_of(cast(AdditivePredictors, data.predictors), data.sample_weight > 0, terms)
+    slices = slices_of(AdditivePredictors.of(data.predictors), data.sample_weight > 0, terms)
     points = model._predict(np.vstack([own.matrix for own in slices]), tally).points
     tally.report()
     return Effects(slices, Sample(data.sample.geometry, points, data.sample.request))

@@ -48,6 +48,17 @@ class AdditivePredictors(Predictors):
             )
         self._assemble()
 
+    @classmethod
+    def of(cls, predictors: Predictors) -> "AdditivePredictors":
+        """A selector codes the columns itself, without a formula; the matrix is the same."""
+        if isinstance(predictors, cls):
+            return predictors
+        self = cls.__new__(cls)
+        self.formula, self.named, self.labels = None, predictors.named, predictors.labels
+        self._parts, self._groups = {_EVERY_COLUMN: predictors}, {}
+        self._assemble()
+        return self
+
     def _assemble(self) -> None:
         self.names, self.terms, self.factors, self.categorical = [], {}, {}, []
         self.special: dict[str, SmoothTerm | RandomTerm] = {}
@@ -245,11 +256,14 @@ class AdditivePredictors(Predictors):
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> "AdditivePredictors":
         self = cls.__new__(cls)
+        self.__setstate__(stored)
+        return self
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
         self.formula, self.named, self.labels = stored["formula"], stored["named"], stored["labels"]
         self._parts = {key: Predictors.restore(part) for key, part in stored["parts"].items()}
         self._groups = {name: Groups(*groups) for name, groups in stored["groups"].items()}
         self._assemble()
-        return self
 
 
 class _Pick:

@@ -10,17 +10,16 @@ from scipy import sparse
 from .._blocks import block_size, row_blocks
 from .._dependence.aim import Aim
 from .._dependence.held_out import HeldOut
-from .._types import Array, Rows
+from .._types import Array
 from .additive_scores import score_basis_of
 from .design import Block, Breakdown, Design, ScoreBasis
 from .model_matrix import ModelMatrix
-from .penalised import Columns, Solution
+from .penalised import Solution
+from .penalised_weights import PenalisedFit, PenalisedResiduals, PenalisedWeights
 from .rank import FULL_LEVERAGE
 from .shrinkage import widening
-from .storage import Weights
 from .terms import Term
 
-_REMEMBERED = 8  # arrays of responses whose coefficients are kept
 _VANISHED = 1e-6  # degrees of freedom for each group, below which a variance is given as 0
 
 Set = tuple[Array, Array]  # some fits, and the training rows that they all do without
@@ -39,30 +38,13 @@ class AdditiveDesign(Design):
     ) -> None:
         self.X, self.sample_weight, self.model, self.factors = X, sample_weight, model, factors
         self.solution, self.surplus = Solution(model.equations, factors), model.surplus()
-        self._known: list[tuple[Array, Array]] = []
-        self._ones = np.ones((len(X), 1))
-        self._ones.flags.writeable = False
+        self._fit = PenalisedFit(model, self.solution)
 
     def reweighted(self, sample_weight: Array) -> "AdditiveDesign":
         """The knots and the penalties stay, so a row of weight 2 counts twice against them."""
         weights = sample_weight * (self.model.weights.sum() / self.sample_weight.sum())
         model = ModelMatrix(self.X, weights, self.model.terms)
         return AdditiveDesign(self.X, sample_weight, model, self.factors)
-
-    def coefficients(self, values: Array) -> Array:
-        """They are remembered for an array that cannot change, such as embedded responses."""
-        for known, coefficients in self._known:
-            if known is values:
-                return coefficients
-        columns, weights = self.model.columns, self.model.weights[:, None]
-        right = [
-            columns.transposed_times(weights * values[:, part])
-            for part in row_blocks(values.shape[1], len(values), at_least=64)
-        ]
-        coefficients = self.solution.solve(np.hstack(right))
-        if not values.flags.writeable:
-            self._known = [*self._known[1 - _REMEMBERED :], (values, coefficients)]
-        return coefficients
 
     def breakdown(self) -> Breakdown:
         model, shares = self.model, self.solution.degrees_of_freedom()
@@ -105,6 +87,9 @@ class AdditiveDesign(Design):
     def score_basis(self, tested: Array) -> ScoreBasis:
         return score_basis_of(self.X, self.model, self.factors, tested)
 
+    def residuals(self, held_out: HeldOut) -> PenalisedResiduals:
+        return PenalisedResiduals(self._fit, self.without(held_out))
+
     def _average(self, X: Array, shares: Array) -> Array:
         """The model's columns, summed over the rows of `X`."""
         blocks = row_blocks(len(X), self.model.equations.split, at_least=4096)
@@ -144,7 +129,7 @@ class AdditiveDesign(Design):
         width = max(width, self.model.equations.split)
         if held_out is None:
             for rows in row_blocks(len(X), width, at_least=256):
-                yield Block(rows, PenalisedWeights(self, self.model.at(X[rows])))
+                yield Block(rows, PenalisedWeights(self._fit, self.model.at(X[rows])))
         elif held_out.alone:
             for rows in row_blocks(len(X), width, at_least=256):
                 yield from self._without_own(X, np.arange(rows.start, rows.stop), held_out, width)
@@ -160,7 +145,7 @@ class AdditiveDesign(Design):
             pull = weights * self.solution.leverages(left).paired(gone)
             entries = pull[usual] / (1 - leverage[usual]), own[usual], np.arange(count + 1)
             gains = sparse.csr_array(entries, shape=(count, len(self.X)))
-            yield Block(fits[usual], PenalisedWeights(self, left[usual], gains))
+            yield Block(fits[usual], PenalisedWeights(self._fit, left[usual], gains))
         for fit in fits[~usual]:
             yield from self._refitted(X, (np.array([fit]), held_out.rows[[fit]]), width)
 
@@ -204,50 +189,13 @@ class AdditiveDesign(Design):
             rows, starts = np.concatenate(served), np.cumsum([0, *map(len, columns)])
             entries = np.concatenate(values), np.concatenate(columns), starts
             gains = sparse.csr_array(entries, shape=(len(rows), len(self.X)))
-            yield Block(every_fit[rows], PenalisedWeights(self, left[rows], gains))
+            yield Block(every_fit[rows], PenalisedWeights(self._fit, left[rows], gains))
 
     def _refitted(self, X: Array, held: Set, width: int) -> Iterator[Block]:
         (fits, gone), remaining = held, self.sample_weight.copy()
         remaining[gone] = 0
         for rows, weights, _ in self.reweighted(remaining).blocks(X[fits], None, width):
             yield Block(fits[rows], weights)
-
-
-class PenalisedWeights(Weights):
-    """The fits at the rows `left`, less `gains` times the residuals of the rows held out."""
-
-    def __init__(
-        self, design: AdditiveDesign, left: Columns, gains: sparse.csr_array | None = None
-    ) -> None:
-        self._design, self._left, self._gains = design, left, gains
-        self.shape = len(left), len(design.X)
-
-    def compact(self) -> tuple[Array, Array]:
-        model, gains = self._design.model, self._gains
-        right = self._left.transposed_times(sparse.eye_array(len(self), format="csr"))
-        if gains is not None:
-            right += model.columns.transposed_times(gains.T)
-        values = model.columns.times(self._design.solution.solve(right)).T * model.weights
-        if gains is not None:
-            values[np.repeat(np.arange(len(self)), np.diff(gains.indptr)), gains.indices] = 0
-        return np.arange(self.shape[1]), np.divide(values, values.sum(axis=1)[:, None], order="C")
-
-    def _times(self, values: Array) -> Array:
-        # The weights sum to 1 but for rounding, which a large mean would magnify.
-        return np.asarray(self._fits(values) / self._fits(self._design._ones))
-
-    def _fits(self, values: Array) -> Array:
-        coefficients = self._design.coefficients(values)
-        fits = self._left.times(coefficients)
-        if self._gains is not None:
-            gone = np.unique(self._gains.indices)
-            residuals = values[gone] - self._design.model.columns[gone].times(coefficients)
-            fits -= self._gains[:, gone] @ residuals
-        return fits
-
-    def _take(self, rows: Rows) -> Weights:
-        gains = None if self._gains is None else self._gains[rows]
-        return PenalisedWeights(self._design, self._left[rows], gains)
 
 
 def model_matrix(X: Array, sample_weight: Array, terms: list[Term]) -> ModelMatrix:

@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 import geofrechet as gf
 from geofrechet import spaces
 from geofrechet._tuning import smoothing
+from geofrechet._weights import penalised_weights
 from tests.cases import LINE, MAIN, distances
 
 
@@ -177,7 +178,7 @@ def test_one_far_row_leaves_the_curve_of_the_others():
 
 @pytest.mark.parametrize("rows", ["alone", "groups", "across", "halves", "time"])
 @pytest.mark.parametrize("formula", ["s(z) + arm + (x | g) + (1 | rater)", "s(z) + C(g)"])
-def test_held_out_fits_are_refits_at_the_same_penalty(formula, rows):
+def test_held_out_fits_are_refits_at_the_same_penalty(formula, rows, monkeypatch):
     X, y = table(150)
     X.loc[0, "g"] = 99  # under C(g) nothing else determines this row
     place = {"groups": X.g, "across": X.index % 20, "halves": X.index % 2}.get(rows, X.index)
@@ -206,6 +207,10 @@ def test_held_out_fits_are_refits_at_the_same_penalty(formula, rows):
     dense = design.without(model._training.dependence.held_out()).dense()[0]
     assert not dense[gone].any()
     assert_allclose(dense @ y, found)
+    for room in (0, 2**24):
+        monkeypatch.setattr(penalised_weights, "_MOST_KEPT", room)
+        residuals = design.residuals(model._training.dependence.held_out())
+        assert_allclose(residuals.held_out(y[:, None])[:, 0], y - found)
 
 
 def test_a_new_missing_or_absent_group_gets_the_populations_fit():
@@ -275,6 +280,13 @@ def test_ordinary_terms_alone_are_the_global_fit():
     assert_allclose(additive(formula, space).fit(X, y).predict(X), expected, atol=1e-9)
 
 
+def test_a_selector_keeps_a_column_whose_effect_has_no_slope():
+    X = table()[0][["x", "arm", "z"]]
+    y = np.cos(5 * X.z) + 0.3 * np.random.default_rng(0).normal(size=120)
+    selector = gf.FrechetFeatureSelector(additive(), search="forward", max_features=1).fit(X, y)
+    assert list(selector.get_feature_names_out()) == ["z"]
+
+
 def test_a_dot_stands_for_the_other_columns():
     X, y = table()
     model = additive("s(z, k=5) + . + (1 | g)").fit(X[["x", "z", "g", "arm"]], y)
@@ -293,6 +305,8 @@ def test_a_pickle_holds_plain_data_and_predicts_the_same(formula, monkeypatch):
     copy = pickle.loads(stored)
     assert_allclose(copy.predict(X), model.predict(X))
     assert_allclose(copy.loo_predict(), model.loo_predict())
+    sent_to_workers = pickle.loads(pickle.dumps(model._training))
+    assert_allclose(sent_to_workers.predictors.matrix, model._training.X)
     for name in ("edf_", "variance_components_", "correlations_"):
         pd.testing.assert_series_equal(getattr(copy, name), getattr(model, name))
 
