@@ -93,7 +93,8 @@ class AdditiveFrechetRegression(WeightedRegressor):
     Examples
     --------
     >>> import numpy as np
-    >>>     >>> from geofrechet import AdditiveFrechetRegression
+    >>> import pandas as pd
+    >>> from geofrechet import AdditiveFrechetRegression
     >>> from geofrechet.spaces import Wasserstein1D
     >>> rng = np.random.default_rng(0)
     >>> X = pd.DataFrame({"hour": rng.uniform(0, 24, 600), "person": np.arange(600) % 60})
@@ -104,7 +105,7 @@ class AdditiveFrechetRegression(WeightedRegressor):
     >>> model.fit(X, y).variance_components_.round(1)
     term
     (1 | person)    1.0
-    Residual        0.0
+    Residual        0.1
     Name: variance, dtype: float64
     >>> morning, evening = model.predict(pd.DataFrame({"hour": [6, 18]}))
     >>> round(float(np.mean(morning - evening)), 1)

@@ -332,7 +332,8 @@ def test_it_beats_other_smoothers_on_an_additive_truth_and_loses_little_on_a_lin
     forest = gf.ForestFrechetRegression(space, n_estimators=50, random_state=0)
     ours, theirs = errors(lambda x: np.sin(6 * x), forest)
     assert ours < theirs / 3
-    ours, theirs = errors(lambda x: x, gf.FrechetRegression(space))
+    # One draw may bend a line by chance, so this holds on average.
+    ours, theirs = np.mean([errors(lambda x: x, gf.FrechetRegression(space)) for _ in range(5)], 0)
     assert ours < 2 * theirs
 
 

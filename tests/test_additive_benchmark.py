@@ -1,0 +1,15 @@
+import io
+import runpy
+import sys
+
+import pandas as pd
+
+from tests.conftest import ROOT
+
+
+def test_the_benchmark_of_additive_models_writes_a_rate_for_each_case(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["additive.py", "--runs", "2"])
+    script = runpy.run_path(str(ROOT / "benchmarks/additive.py"), run_name="__main__")
+    rates = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert list(rates) == ["case", "space", "measure", "nominal", "rate", "error", "runs"]
+    assert rates.rate.between(0, 1).sum() == len(script["CASES"])
