@@ -5,11 +5,13 @@ import typing as _typing
 
 from . import _geomstats as _geomstats  # before anything else imports geomstats
 from . import solvers, spaces
+from ._estimators.additive import AdditiveFrechetRegression
 from ._estimators.backscored import BackscoredRegression
 from ._estimators.forest import ForestFrechetRegression
 from ._estimators.linear import FrechetRegression
 from ._estimators.local import LocalFrechetRegression
 from ._estimators.pca import FrechetPCA
+from ._estimators.scoring import neg_mean_squared_distance
 from ._estimators.single_index import SingleIndexFrechetRegression
 from ._inference.bands import Band, coefficient_bands, confidence_band
 from ._inference.change_point import ChangePointResult, change_point_test
@@ -24,7 +26,7 @@ from ._inference.summary import Summary, summarize
 from ._public import publish as _publish
 from ._result import MeanResult
 from ._sample import frechet_mean, frechet_variance
-from ._scores import frechet_r2_score, neg_mean_squared_distance
+from ._scores import frechet_r2_score
 from ._selection.friso import friso_path
 from ._validation import DegenerateDesignWarning
 
@@ -33,6 +35,7 @@ if _typing.TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "AdditiveFrechetRegression",
     "BackscoredRegression",
     "Balls",
     "Band",

@@ -9,7 +9,6 @@ from ._sample import Sample
 from ._tally import Tally
 from ._types import EPSILON, TINY, Array
 from ._validation import check_integer, check_weights, require_same_length
-from .spaces._geometry import Geometry
 from .spaces._recognise import geometry_of
 
 
@@ -86,71 +85,3 @@ def frechet_r2_score(
     r2 = r_squared(float(error), sample.variance(weights, tally), sample, weights)
     tally.report()
     return adjusted(r2, n_rows, rank) if rank else r2
-
-
-def final_estimator(estimator: Any) -> Any:
-    """The estimator that holds the space, inside any pipelines, searches and wrappers."""
-    while not hasattr(estimator, "space"):
-        if hasattr(estimator, "steps"):
-            estimator = estimator[-1]
-            continue
-        names = [n for n in ("best_estimator_", "estimator_", "estimator") if hasattr(estimator, n)]
-        if not names:
-            raise TypeError(
-                f"{type(estimator).__name__} has no space to measure distances in. Use an "
-                "estimator of geofrechet, or a Pipeline or search that ends in one."
-            )
-        estimator = getattr(estimator, names[0])
-    return estimator
-
-
-def geometry_behind(estimator: Any) -> Geometry:
-    """With the labels of the responses that it was fitted on, whose order its predictions have."""
-    final = final_estimator(estimator)
-    if hasattr(final, "_training"):
-        fitted: Geometry = final._training.sample.geometry
-        return fitted
-    return geometry_of(getattr(final, "space_", final.space))
-
-
-def prediction_errors(estimator: Any, X: Any, y: Any) -> Array:
-    """The squared distance of each response from a fitted estimator's prediction."""
-    geometry = geometry_behind(estimator)
-    true, fitted = geometry.check(y), geometry.check_fitted(estimator.predict(X), "the prediction")
-    require_same_length(X=len(fitted), y=len(true))
-    return geometry.squared_distances(fitted, true)
-
-
-def neg_mean_squared_distance(
-    estimator: Any, X: Any, y: Any, *, sample_weight: Any = None
-) -> float:
-    r"""A scorer for scikit-learn's ``scoring=``, where higher is better.
-
-    .. math:: -\frac{1}{n} \sum_i d^2(y_i, \hat y_i)
-
-    Unlike :math:`R^2` it is defined on a fold of one row.
-
-    Parameters
-    ----------
-    estimator : fitted estimator
-        One of ours, or a ``Pipeline`` or search that ends in one.
-    X : array_like of shape (n, p), or DataFrame
-        The predictors.
-    y : array_like of shape ``(n, *space.shape)``
-        The responses.
-    sample_weight : array_like of shape (n,), optional
-        The weight of each row in the mean; by default 1.
-
-    Returns
-    -------
-    float
-
-    Examples
-    --------
-    >>> model = FrechetRegression(Euclidean(1)).fit([0, 1], [0, 1])
-    >>> round(neg_mean_squared_distance(model, [2], [5]), 6)
-    -9.0
-    """
-    errors = prediction_errors(estimator, X, y)
-    weights = check_weights(sample_weight, len(errors), "sample_weight")
-    return -float(np.average(errors, weights=weights))

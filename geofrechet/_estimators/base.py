@@ -53,7 +53,8 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
             Text, categorical and Boolean columns become indicators, and dates become days.
         y : array_like of shape ``(n, *space.shape)``
         sample_weight : array_like of shape (n,), optional
-            Weight 2 is the row twice, and weight 0 the row left out. By default all are 1.
+            By default all are 1. Weight 0 is the row left out. Weight 2 is the row twice, except in
+            a forest, a search for a bandwidth or direction, and an additive fit.
         clusters : array_like of shape (n,), optional
             A label for each row, such as the person measured. Tuning and :meth:`loo_predict` then
             hold out whole clusters.

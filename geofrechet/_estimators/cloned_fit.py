@@ -8,10 +8,11 @@ from sklearn.base import clone
 
 from .._dependence.base import Dependence
 from .._predictors.tables import as_table, take_rows
-from .._scores import frechet_r2_score, geometry_behind
+from .._scores import frechet_r2_score
 from .._tally import Tally
 from .._types import Array
 from .fit import Fit, Shuffle, levels_in
+from .scoring import geometry_behind
 
 
 def routed(estimator: Any, options: dict[str, Any]) -> dict[str, Any]:

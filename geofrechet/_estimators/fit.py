@@ -24,11 +24,13 @@ from .._vectors import Vectors, vectors_of
 from .._weights.design import Design, ScoreBasis
 from .._weights.directions import blended, directions_of
 from .._weights.linear import LinearDesign
+from ..solvers._sites import TabledSites
 from ..spaces._geometry import Geometry
 from .base import WeightedRegressor
 from .training import Training
 
 Shuffle = Callable[[Array, Tally], float]  # from an order of the rows to R²
+_LOOK_UP = 20  # the work of a weight in a medoid, beside one in an average
 _DETERMINED = 1e-10  # of a column's range
 
 
@@ -86,6 +88,8 @@ def levels_in(table: pd.DataFrame) -> list[Array]:
 def solving_work(sample: Sample) -> float:
     """A count that depends on sizes alone, of the work in one mean for each row."""
     size, shape = len(sample.points), sample.geometry.shape or ()
+    if isinstance(sample.sites, TabledSites):
+        return _LOOK_UP * size**2
     if sample.flat is not None:
         return size * sample.geometry.size
     return size**2 * sample.geometry.size * (min(shape) if len(shape) > 1 else 1)

@@ -10,13 +10,13 @@ from sklearn.base import clone
 
 from .._dependence.declared import dependence_of
 from .._predictors.tables import as_table, n_rows, take_rows
-from .._scores import final_estimator, geometry_behind, prediction_errors
 from .._tally import Tally
 from .._types import Array
 from .._validation import DegenerateDesignWarning, check_weights, require_same_length
 from .base import SpaceRegressor, WeightedRegressor
 from .cloned_fit import ClonedFit, routed
 from .fit import Fit, WeightedFit
+from .scoring import final_estimator, geometry_behind, prediction_errors
 from .training import RowOptions
 
 

@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._dependence.declared import dependence_of
 from .._estimators.fitting import features_of, fitted_without, seeded_clone, training_errors
 from .._estimators.forest import ForestFrechetRegression
+from .._estimators.scoring import geometry_behind, prediction_errors
 from .._predictors.tables import n_rows, take_rows
-from .._scores import geometry_behind, prediction_errors
 from .._storage import StoredEstimator
 from .._types import TINY, Array, Seed
 from .._validation import (

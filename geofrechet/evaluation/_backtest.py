@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimators.scoring import geometry_behind
 from .._parallel import run_tasks
 from .._predictors.tables import n_rows, take_rows
-from .._scores import geometry_behind
 from .._types import Array
 from .._validation import check_integer, require_same_length
 from ._trials import Entrant, Outcome, attempt, entrants_of, report_warnings

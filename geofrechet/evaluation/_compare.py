@@ -7,9 +7,9 @@ import pandas as pd
 
 from .._dependence.declared import labels_of
 from .._dependence.independent import Independent
+from .._estimators.scoring import prediction_errors
 from .._parallel import run_tasks
 from .._predictors.tables import n_rows, take_rows
-from .._scores import prediction_errors
 from .._types import Array
 from .._validation import require_same_length, warn
 from ._trials import Entrant, Outcome, attempt, entrants_of, tabulate

@@ -17,6 +17,7 @@ from ._globe import plot_balls, plot_globe
 from ._matrices import plot_ellipses, plot_matrix, plot_matrix_entries, plot_network
 from ._modes import plot_modes
 from ._residuals import plot_residuals
+from ._terms import plot_terms
 
 __all__ = [
     "plot_angles",
@@ -40,5 +41,6 @@ __all__ = [
     "plot_network",
     "plot_quantiles",
     "plot_residuals",
+    "plot_terms",
 ]
 _publish(globals())

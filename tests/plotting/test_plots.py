@@ -37,6 +37,8 @@ def arguments(name):
         "plot_friso_path": lambda: (gf.FrechetFeatureSelector(model, search="friso").fit(X, y),),
         "plot_residuals": lambda: fitted(p=2),
         "plot_terms": lambda: fitted(gf.AdditiveFrechetRegression, p=2)[:1],
+        "plot_modes": lambda: (gf.FrechetPCA(space).fit(y),),
+        "plot_forecast": lambda: (y, gf.FrechetAutoregression(space).fit(y).forecast_region(2)),
         "plot_balls": lambda: (
             gf.Balls(
                 space=gf.spaces.Hypersphere(2), center=np.eye(3), radius=np.array([0, 1, np.inf])
