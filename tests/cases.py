@@ -14,6 +14,7 @@ from geomstats.geometry.pre_shape import PreShapeSpace
 from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from geomstats.information_geometry.categorical import CategoricalDistributions
+from scipy.spatial.transform import Rotation
 from scipy.stats import norm
 
 from geofrechet import spaces
@@ -177,6 +178,11 @@ GEOMSTATS = {
     "hyperboloid": Case(lambda: Hyperboloid(2), on_hyperboloid, lambda y: y[:, [0, 2, 1]]),
     "poincare": Case(lambda: PoincareBall(2), lambda s, rng: vectors(s, rng, 2) / 3, np.negative),
     "rotations": Case(lambda: SpecialOrthogonal(3, point_type="vector"), vectors, np.negative),
+    "rotation-matrices": Case(
+        lambda: SpecialOrthogonal(3),
+        lambda s, rng: Rotation.from_rotvec(vectors(s, rng)).as_matrix(),
+        lambda y: y.transpose(0, 2, 1),
+    ),
     "pre-shapes": Case(lambda: PreShapeSpace(4, 2), shapes, reverse),
     "kendall": Case(kendall, shapes, reverse),
     "categorical": Case(

@@ -57,9 +57,44 @@ def recipes():
         yield f"table {formula}", model, {"X": frame, "y": y, "sample_weight": np.arange(16)}
     space, X, y = CASES["affine-invariant"].data(8)
     yield "ILPR", baselines.ILPR(space, bandwidth=2), {"X": X, "y": y}
+    yield from recipes_since_format_2()
+
+
+def recipes_since_format_2():
+    for name in ("circle", "rotations", "rotation-matrices"):
+        space, X, y = CASES[name].data(8)
+        yield name, gf.FrechetRegression(space), {"X": X, "y": y}
+    table = spaces.MetricSpace.from_distances(np.abs(X - X.T))
+    yield "from distances", gf.FrechetRegression(table), {"X": X, "y": np.arange(8)}
+
+    space, X, y = CASES["compositions"].data(36, 2)
+    frame, units = (
+        {"x": X[:, 0], "hour": 12 + 12 * X[:, 1], "g": list("abc") * 12},
+        np.arange(36) % 9,
+    )
+    rows, linear = {"X": frame, "y": y}, gf.FrechetRegression(space)
+    yield "labels", linear, {"X": X, "y": dict(zip(["sand", "silt", "clay"], y.T))}
+    yield "clusters", clone(linear), rows | {"clusters": units}
+    yield "time", clone(linear), rows | {"time": np.arange(36)[::-1]}
+    local = gf.LocalFrechetRegression(space, period={"hour": 24}, degree=0)
+    yield "levels and a period", local, rows
+    forest = gf.ForestFrechetRegression(space, n_estimators=40, random_state=0)
+    yield "forest of clusters", forest, rows | {"clusters": units}
+    formula = "s(x, k=5) + s(hour, period=24, k=5) + g + (1 + x | unit)"
+    additive = gf.AdditiveFrechetRegression(space, formula=formula)
+    yield "additive", additive, {"X": frame | {"unit": units}, "y": y}
+    conformal = gf.ConformalFrechetRegression(linear, adaptive=True, random_state=0)
+    yield "adaptive conformal", conformal, rows | {"clusters": units}
+    yield "components", gf.FrechetPCA(space, n_components=2), {"X": y}
+    scalar = gf.FrechetRegression(spaces.Wasserstein1D(1))
+    yield "backscored", gf.BackscoredRegression(space, scalar), {"X": X, "y": y}
+    series = gf.FrechetAutoregression(space, order=2, period=4, random_state=0)
+    yield "autoregression", series, {"X": y}
 
 
 def fit(model, X, **arguments):
+    if isinstance(arguments.get("y"), dict):
+        arguments["y"] = pd.DataFrame(arguments["y"])
     return model.fit(pd.DataFrame(X) if isinstance(X, dict) else X, **arguments)
 
 
@@ -69,8 +104,10 @@ def fresh_models():
 
 
 def answers(model, X):
-    if isinstance(model, gf.FrechetFeatureSelector):
+    if isinstance(model, gf.FrechetFeatureSelector | gf.FrechetPCA):
         return model.transform(X)
+    if isinstance(model, gf.FrechetAutoregression):
+        return model.forecast(3)
     if isinstance(model, gf.ConformalFrechetRegression):
         return model.predict(X) * model.predict_region(X, confidence_level=0.5).radius[:, None]
     return np.array(model.predict(X).tolist())
@@ -153,7 +190,8 @@ def test_the_clone_of_a_stored_model_fits_again_to_the_same_answers(version):
     for name, model, X, expected, _, arguments in stored_models(version):
         twin = clone(model)
         assert not fitted_attributes(twin), name
-        if isinstance(model, gf.ForestFrechetRegression):  # its trees vary with scikit-learn
+        # Trees vary with scikit-learn.
+        if isinstance(model, gf.ForestFrechetRegression) or getattr(model, "adaptive", False):
             expected = answers(fresh_models()[name][0], X)
         assert_allclose(answers(fit(twin, **arguments), X), expected, atol=1e-8, err_msg=name)
 

@@ -26,6 +26,13 @@ class Independent(Exchangeable):
     def bootstrap(self, rng: np.random.Generator) -> Array:
         return rng.integers(self.size, size=self.size)
 
+    def multipliers(self, rng: np.random.Generator, count: int) -> Array:
+        return 2.0 * rng.integers(2, size=(count, self.size), dtype=np.int8) - 1
+
+    def balanced_draws(self, rng: np.random.Generator, count: int) -> Array:
+        """Rows in a random order, each about equally often, which takes noise out of a quantile."""
+        return rng.permutation(np.resize(self.permutation(rng), count))
+
     def shuffled(self, values: Array, rng: np.random.Generator) -> Array:
         return np.asarray(values[self.permutation(rng)])
 

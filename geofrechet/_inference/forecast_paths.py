@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._dependence.independent import Independent
 from .._tuning.lags import LagRegression
 from .._types import Array
 from .._weights.rank import FULL_LEVERAGE
@@ -33,7 +34,7 @@ class Futures:
     def steps(self, rng: np.random.Generator) -> Iterator[Array]:
         """The `(N_PATHS, dim)` coordinates at step 1, 2 and so on."""
         fit, terms, time = self.fit, self.fit.terms, len(self.coordinates)
-        signs = 2.0 * rng.integers(2, size=(N_PATHS, fit.n_rows), dtype=np.int8) - 1
+        signs = Independent(fit.n_rows).multipliers(rng, N_PATHS)
         coefs = fit.coef + signs @ self.influence
         lags = list(np.diff(self.coordinates, terms.differences, axis=0)[::-1][: fit.order])
         levels = [np.diff(self.coordinates, k, axis=0)[-1] for k in range(terms.differences)]
@@ -41,7 +42,8 @@ class Futures:
             season = terms.intercepts(np.array([time]))[0]
             means, shares = season @ fit.means, season @ fit.averaging
             step = means[0] + signs @ (shares[:, None] * self.innovations)
-            step += self.innovations[self._drawn(rng)]
+            drawn = Independent(len(self.informative)).balanced_draws(rng, N_PATHS)
+            step += self.innovations[self.informative[drawn]]
             for coef, lag, mean in zip(coefs.T, lags, means[1:]):
                 step += coef[:, None] * (lag - mean)
             lags = [step, *lags][: fit.order]
@@ -49,7 +51,3 @@ class Futures:
                 step = levels[k] = levels[k] + step
             time += 1
             yield step
-
-    def _drawn(self, rng: np.random.Generator) -> Array:
-        """Each innovation about equally often, which takes noise out of the radius."""
-        return rng.permutation(np.resize(rng.permutation(self.informative), N_PATHS))

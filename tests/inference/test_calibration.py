@@ -1,0 +1,110 @@
+"""Small seeded runs of the cases of the calibration benchmark."""
+
+import importlib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geofrechet as gf
+from tests.conftest import ROOT
+
+pytestmark = pytest.mark.filterwarnings("ignore::geofrechet.DegenerateDesignWarning")
+
+
+@pytest.fixture
+def cases(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("calibration_cases")
+
+
+def rates(case, *arguments, runs):
+    rng = np.random.default_rng(0)
+    hits = [case(*arguments, rng, {"n_resamples": 19, "random_state": rng}) for _ in range(runs)]
+    return pd.DataFrame(hits, dtype=float).mean()
+
+
+def assert_within(found, runs, size=0.075, coverage=0.92):
+    """To two and a half standard errors of the stated limits."""
+    sizes, covered = found.filter(like="size:"), found.filter(like="coverage:")
+    assert len(sizes) + len(covered)
+    assert (sizes <= size + 2.5 * np.sqrt(size * (1 - size) / runs)).all(), found
+    assert (covered >= coverage - 2.5 * np.sqrt(coverage * (1 - coverage) / runs)).all(), found
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("distributions", 8), ("sphere", 20), ("connectomes", 8)]
+)
+def test_weighted_clusters(cases, name, count):
+    found = rates(cases.clusters, name, count, True, runs=60)
+    assert_within(found, 60)
+    assert (found.filter(like="power") > 0.2).all()
+
+
+def test_a_series(cases):
+    found = rates(cases.series, "distributions", 100, "AR(1) 0.8", runs=50)
+    assert_within(found, 50, size=0.1, coverage=0.9)
+    assert (found.filter(like="power") > 0.2).all()
+
+
+def test_scores_have_the_power_of_refits(cases):
+    found = rates(cases.refits, "distributions", 30, "equal", runs=100)
+    assert_within(found, 100)
+    assert found["power: score"] > 0.75 * found["power: refit"] > 0.2
+
+
+@pytest.mark.parametrize("width", [1, 435])
+def test_asymptotic_pvalues(cases, width):
+    assert_within(rates(cases.asymptotic, width, 40, runs=60), 60)
+
+
+@pytest.mark.parametrize("kind", ["group of 10", "networks", "lognormal"])
+def test_skewed_residuals(cases, kind):
+    assert_within(rates(cases.skewed, kind, runs=150), 150, coverage=0.91)
+
+
+def test_a_debiased_band_covers_the_whole_curve(cases):
+    assert_within(rates(cases.curves, "sine", runs=40), 40, coverage=0.91)
+
+
+def test_adaptive_balls_follow_the_noise_where_plain_ones_do_not(cases):
+    adaptive, plain = (
+        rates(cases.conformal, "distributions", k, runs=15) for k in ("adaptive", "plain")
+    )
+    assert adaptive.between(0.85, 0.95).all()
+    assert not plain.between(0.85, 0.95).all()
+
+
+@pytest.mark.parametrize(("name", "count"), [("distributions", 20), ("compositions", 0)])
+def test_contrasts(cases, name, count):
+    assert_within(rates(cases.contrasts, name, count, runs=60), 60)
+
+
+def test_many_edges(cases):
+    found = rates(cases.edges, 0, runs=30)
+    assert_within(found, 30)
+    assert found["power: discoveries"] > 0.8
+
+
+def test_a_label_shuffled_between_people(cases, shared):
+    found = rates(cases.glucose, shared / "data/glucose.csv.gz", runs=100)
+    assert_within(found, 100)
+    assert found["as if independent"] > 0.2
+
+
+def test_the_remedies_for_clusters_and_times_work():
+    table = pd.DataFrame(
+        {"site": [1, 2] * 20, "person": [1, 1, 2, 2, 3] * 8, "x": np.sin(range(40))}
+    )
+    table["day"] = pd.date_range("2020", periods=40).astype(str)
+    model, y = gf.FrechetRegression(gf.spaces.Wasserstein1D(1)), np.cos(range(40))
+    for X in (table[["x"]], table[["x"]].to_numpy()):
+        with pytest.raises(ValueError, match="the column itself") as caught:
+            model.fit(X, y, clusters="person")
+        advice = str(caught.value).split("as in ")[1].rstrip(".")
+        assert eval(f"gf.summarize(model, X, y, n_resamples=9, {advice})").n_clusters == 3
+        joined = table.groupby(["site", "person"]).ngroup()
+        assert gf.summarize(model, X, y, n_resamples=9, clusters=joined).n_clusters == 6
+        assert (
+            gf.summarize(model, X, y, n_resamples=9, time=pd.to_datetime(table.day)).rows == "time"
+        )
