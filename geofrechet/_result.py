@@ -17,11 +17,19 @@ class MeanResult(Public):
     points : ndarray of shape ``(m, *space.shape)``
         The minimisers, or the best points found.
     converged : ndarray of bool, shape (m,)
+        Whether the solver finished each row.
     n_iter : ndarray of int, shape (m,)
         The iterations used; 0 where a formula gave the answer.
 
+    See Also
+    --------
+    FrechetRegression.predict_details : Returns one.
+    geofrechet.solvers.Solver : What finds the means.
+
     Examples
     --------
+    >>> from geofrechet import FrechetRegression
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> model = FrechetRegression(Euclidean(1)).fit([0, 1], [0, 2])
     >>> model.predict_details([3]).converged
     array([ True])

@@ -106,17 +106,23 @@ def frechet_mean(space: Any, y: Any, *, weights: Any = None, solver: Any = "auto
     y : array_like of shape ``(n, *space.shape)``
         Tables are matched by label, and the mean has the order of the first.
     weights : array_like of shape (n,), optional
-        They may be negative, but their sum is positive.
-    solver : "auto", "trust-regions" or Solver, default "auto"
+        They may be negative, but their sum is positive. By default they are equal.
+    solver : {"auto", "trust-regions"} or Solver, default="auto"
         How the minimum is found.
 
     Returns
     -------
     ndarray of shape ``space.shape``
+        The mean. In a ``MetricSpace`` it is an object, and for `y` of shape (n,) a number.
 
     See Also
     --------
     frechet_variance : The minimum itself.
+
+    References
+    ----------
+    Fréchet (1948). Les éléments aléatoires de nature quelconque dans un espace distancié. *Annales
+    de l'Institut Henri Poincaré* 10.
 
     Examples
     --------
@@ -150,6 +156,7 @@ def frechet_variance(space: Any, y: Any, *, weights: Any = None) -> float:
     Returns
     -------
     float
+        The variance, in squared distances.
 
     See Also
     --------
@@ -157,8 +164,8 @@ def frechet_variance(space: Any, y: Any, *, weights: Any = None) -> float:
 
     References
     ----------
-    Fréchet, M. (1948). Les éléments aléatoires de nature quelconque dans un espace distancié.
-    *Annales de l'Institut Henri Poincaré* 10, 215-310.
+    Fréchet (1948). Les éléments aléatoires de nature quelconque dans un espace distancié. *Annales
+    de l'Institut Henri Poincaré* 10.
 
     Examples
     --------

@@ -57,16 +57,30 @@ def frechet_r2_score(
         Tables are matched by label. What ``predict`` returns has none, so give `y_true` in the
         order of the model's ``response_labels_``, or call the model's ``score``.
     sample_weight : array_like of shape (n,), optional
-    n_features : int
+        The weight of each row; by default 1.
+    n_features : int, default=0
         With `q` above 0, return the adjusted :math:`R^2 - (1 - R^2) \, q / (n - q - 1)`, where `n`
         counts the rows of positive weight.
 
     Returns
     -------
     float
+        At most 1, and below 0 for predictions that are worse than the mean.
+
+    See Also
+    --------
+    neg_mean_squared_distance : A scorer that is defined on a single row.
+    frechet_variance : The mean squared distance in the denominator.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
 
     Examples
     --------
+    >>> from geofrechet import frechet_r2_score
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> frechet_r2_score(Euclidean(1), [0, 2], [0.5, 1.5])
     0.75
     """

@@ -17,14 +17,21 @@ from ._types import Array, Floats, Seed
 
 
 class DegenerateDesignWarning(UserWarning):
-    """The predictors do not determine the fit that was asked for.
+    """The data do not determine the fit that was asked for.
 
-    Either some columns are linear combinations of others and were left out, or a kernel window
-    held too few points and was widened.
+    For example, some columns are linear combinations of others and were left out, or a kernel
+    window held too few points and was widened. The message says what was done.
+
+    See Also
+    --------
+    FrechetRegression : Leaves out such columns.
+    LocalFrechetRegression : Widens such windows.
 
     Examples
     --------
     >>> import warnings
+    >>> from geofrechet import DegenerateDesignWarning, FrechetRegression
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", DegenerateDesignWarning)
     ...     model = FrechetRegression(Euclidean(1)).fit([[0, 0], [1, 1], [2, 2]], [0, 1, 2])

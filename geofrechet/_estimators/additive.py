@@ -38,7 +38,7 @@ class AdditiveFrechetRegression(WeightedRegressor):
     ----------
     space : geomstats space or MetricSpace
         Where the responses lie.
-    formula : str, default=None
+    formula : str, optional
         Terms in the columns of `X`, joined by ``+``. By default each numeric column with at least
         four distinct values is a smooth, and every other an ordinary term.
 
@@ -70,6 +70,9 @@ class AdditiveFrechetRegression(WeightedRegressor):
         The number of columns of `X`.
     feature_names_in_ : ndarray of str
         Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
     space_ : geomstats space or MetricSpace
         A copy of `space`.
     solver_ : Solver
@@ -84,11 +87,11 @@ class AdditiveFrechetRegression(WeightedRegressor):
 
     References
     ----------
-    .. [1] Wood, S. N. (2011). Fast stable restricted maximum likelihood and marginal likelihood
-       estimation of semiparametric generalized linear models. Journal of the Royal Statistical
-       Society B, 73, 3-36.
-    .. [2] Bates, D., Mächler, M., Bolker, B. and Walker, S. (2015). Fitting linear mixed-effects
-       models using lme4. Journal of Statistical Software, 67(1), 1-48.
+    Wood (2011). Fast stable restricted maximum likelihood and marginal likelihood estimation of
+    semiparametric generalized linear models. *Journal of the Royal Statistical Society B* 73.
+
+    Bates, Mächler, Bolker and Walker (2015). Fitting linear mixed-effects models using lme4.
+    *Journal of Statistical Software* 67(1).
 
     Examples
     --------

@@ -36,7 +36,7 @@ class BackscoredRegression(SpaceRegressor):
     n_components : int or float, optional
         How many scores to predict, or between 0 and 1 the share of the variance that they must
         exceed. By default all. The other scores are held at their mean.
-    coding : {"auto", "indicators", "categories", "none"}, default "auto"
+    coding : {"auto", "indicators", "categories", "none"}, default="auto"
         What happens to `X` before the regressor sees it. Numbers and their missing values always
         stay as they are. "indicators" turns text and categoricals into indicators, and dates into
         days. "categories" turns text into categoricals instead. "none" changes nothing, except
@@ -49,10 +49,18 @@ class BackscoredRegression(SpaceRegressor):
     regressors_ : list
         The fitted clones: one, or one for each score. It is empty if the responses do not vary.
     n_components_ : int
-    explained_variance_ratio_ : ndarray of shape (n_components_,)
+        The number of scores that are predicted.
+    explained_variance_ratio_ : ndarray of shape ``(n_components_,)``
         Each score's share of the responses' variance.
     n_features_in_ : int
+        The number of columns of `X`.
     feature_names_in_ : ndarray of str
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
 
     See Also
     --------

@@ -52,6 +52,7 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         X : array_like of shape (n, p) or (n,), Series or DataFrame
             Text, categorical and Boolean columns become indicators, and dates become days.
         y : array_like of shape ``(n, *space.shape)``
+            The responses. Labelled ones, such as DataFrames, are matched by label.
         sample_weight : array_like of shape (n,), optional
             By default all are 1. Weight 0 is the row left out. Weight 2 is the row twice, except in
             a forest, a search for a bandwidth or direction, and an additive fit.
@@ -65,6 +66,7 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         Returns
         -------
         self
+            The fitted estimator.
         """
         # Working on a blank twin keeps the last fit whole if this one fails.
         twin = object.__new__(type(self))
@@ -98,7 +100,18 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         raise NotImplementedError
 
     def predict_details(self, X: Any) -> MeanResult:
-        """Predictions with the solver's status for each row, as a :class:`MeanResult`."""
+        """Predictions, with the solver's status for each row.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, p), or DataFrame
+            The predictors.
+
+        Returns
+        -------
+        MeanResult
+            The predictions, whether each converged, and its iterations.
+        """
         tally = Tally()
         result = self._predict(self._coded(X), tally)
         tally.report()
@@ -106,9 +119,18 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         return MeanResult(points=points, converged=result.converged, n_iter=result.n_iter)
 
     def predict(self, X: Any) -> Array:
-        """Predictions at the `m` rows of `X`, of shape ``(m, *space.shape)``.
+        """Predict the response at each row of `X`.
 
-        A scalar response that was given as ``(n,)`` comes back as ``(m,)``.
+        Parameters
+        ----------
+        X : array_like of shape (m, p), or DataFrame
+            The predictors.
+
+        Returns
+        -------
+        ndarray of shape ``(m, *space.shape)``
+            Points of the space. A scalar response that was given as ``(n,)`` comes back as
+            ``(m,)``.
         """
         return self.predict_details(X).points
 
@@ -117,7 +139,23 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         return sites.squared_distances(sites.of(self._predict(X, tally).points), observed)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The Fréchet :math:`R^2` of the predictions at `X`; see :func:`frechet_r2_score`."""
+        """The Fréchet :math:`R^2` of the predictions.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or DataFrame
+            The predictors.
+        y : array_like of shape ``(n, *space.shape)``
+            The responses.
+        sample_weight : array_like of shape (n,), optional
+            The weight of each row; by default 1.
+
+        Returns
+        -------
+        float
+            At most 1, and 0 for a fit as good as the mean; see
+            :func:`~geofrechet.frechet_r2_score`.
+        """
         (matrix, points), tally, own = self._paired(X, y), Tally(), self._training.sample
         weights = check_weights(sample_weight, len(points), "sample_weight")
         scored = (
@@ -244,18 +282,34 @@ class WeightedRegressor(SpaceRegressor):
         return self._training.sample.errors(self._design.at(X), tally, observed)
 
     def predict_weights(self, X: Any) -> Array:
-        """The ``(m, n)`` weights of the training responses in each prediction; rows sum to 1."""
+        """The weights of the training responses in each prediction.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, p), or DataFrame
+            The predictors.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+            Each row sums to 1. Weights may be negative.
+        """
         matrix = self._coded(X)
         weights, widened = self._design.at(matrix).dense()
         Tally(rows=len(weights), widened=widened).report()
         return weights
 
     def loo_predict(self) -> Array:
-        """The fit at each training row without that row, of shape ``(n, *space.shape)``.
+        """The fit at each training row without that row.
 
         After a fit with `clusters` the row's whole cluster is left out, and with `time` its
         neighbours. A chosen bandwidth or direction, and a formula's knots, stay as they are. A
         forest gives its out-of-bag fits.
+
+        Returns
+        -------
+        ndarray of shape ``(n, *space.shape)``
+            A point for each training row.
         """
         check_is_fitted(self)
         tally = Tally()

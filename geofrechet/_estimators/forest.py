@@ -29,25 +29,55 @@ class ForestFrechetRegression(WeightedRegressor):
     Parameters
     ----------
     space : geomstats space or MetricSpace
-    n_estimators, max_features, min_samples_leaf, max_depth
-        As in scikit-learn's ``RandomForestRegressor``.
-    degree : {0, 1}
+        Where the responses lie.
+    n_estimators : int, default=100
+        The number of trees.
+    max_features : int, float, {"sqrt", "log2"} or None, default=1.0
+        How many columns a split chooses among; a float is a share of them.
+    min_samples_leaf : int or float, default=5
+        The fewest rows in a leaf; a float is a share of them.
+    max_depth : int, optional
+        The most splits from the root to a leaf; by default there is no limit.
+    degree : {0, 1}, default=0
         With 1 the weights are the kernel of a local linear fit, which suits a smooth truth.
-    solver : "auto", "trust-regions" or Solver
+    solver : {"auto", "trust-regions"} or Solver, default="auto"
+        What finds the Fréchet means. ``"auto"`` takes the space's own method.
     n_jobs : int, optional
+        The number of threads that grow trees; by default one, and -1 for all cores.
     random_state : int, Generator or RandomState, optional
+        Fixes the bootstrap and the columns that splits choose among.
 
     Attributes
     ----------
     feature_importances_ : ndarray of shape (p,)
         Each predictor's share of the variance that the splits remove.
     n_features_in_ : int
+        The number of columns of `X`.
     feature_names_in_ : ndarray of str
-    space_ : a copy of `space`
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
     solver_ : Solver
+        The solver that was chosen.
+
+    See Also
+    --------
+    SingleIndexFrechetRegression : Many predictors that act through one direction.
+    BackscoredRegression : Boosting, or any other regressor.
+
+    References
+    ----------
+    Qiu, Yu and Zhu (2024). Random forest weighted local Fréchet regression with random objects.
+    *Journal of Machine Learning Research* 25(107).
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet import ForestFrechetRegression
+    >>> from geofrechet.spaces import Hypersphere, from_latlon
     >>> X = np.random.default_rng(0).uniform(size=(100, 3))
     >>> y = from_latlon(60 * X[:, 1], 0)
     >>> model = ForestFrechetRegression(Hypersphere(2), n_estimators=20, random_state=0).fit(X, y)

@@ -27,16 +27,20 @@ class FrechetRegression(WeightedRegressor):
     Parameters
     ----------
     space : geomstats space or MetricSpace
+        Where the responses lie.
     formula : str, optional
         A right-hand side for formulaic, such as ``"sex * poly(age, 2)"``; `X` is then a DataFrame.
-        There is always an intercept. A formula is code: never take one from an untrusted source.
-    alpha : float
+        There is always an intercept. By default each column is a term. A formula is code: never
+        take one from an untrusted source.
+    alpha : float, default=0.0
         A ridge penalty, as in scikit-learn's ``Ridge``. It allows more predictors than rows.
-    solver : "auto", "trust-regions" or Solver
+    solver : {"auto", "trust-regions"} or Solver, default="auto"
+        What finds the Fréchet means. ``"auto"`` takes the space's own method.
 
     Attributes
     ----------
     frechet_mean_ : ndarray of shape ``space.shape``
+        The fit at the mean of the predictors, which is the responses' Fréchet mean.
     frechet_variance_ : float
         The mean squared distance from the responses to their mean.
     coef_, intercept_ : ndarray of shape ``(p, *space.shape)``, and ``space.shape``
@@ -44,12 +48,33 @@ class FrechetRegression(WeightedRegressor):
     rank_ : int
         The rank of the centred predictors.
     n_features_in_ : int
+        The number of columns of `X`.
     feature_names_in_ : ndarray of str
-    space_ : a copy of `space`
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
     solver_ : Solver
+        The solver that was chosen.
+
+    See Also
+    --------
+    LocalFrechetRegression : A smooth fit in a few predictors.
+    AdditiveFrechetRegression : Smooth terms and random effects.
+    summarize : Tests of the terms.
+    contrast : An effect with its interval.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
 
     Examples
     --------
+    >>> from geofrechet import FrechetRegression
+    >>> from geofrechet.spaces import Wasserstein1D
     >>> model = FrechetRegression(Wasserstein1D(2)).fit([0, 1], [[0, 2], [1, 1.5]])
     >>> model.predict([0.5, 3])
     array([[0.5 , 1.75],

@@ -41,21 +41,21 @@ class LocalFrechetRegression(WeightedRegressor):
         In the units of `X`: the half-width of a compact kernel, or the standard deviation of the
         Gaussian. Indicators count as columns. ``"cv"`` takes the least leave-one-out error. Beyond
         about 7,000 rows only an evenly spread subset of them is fitted for that error.
-    bandwidth_grid : array_like of shape (k,) or (k, p), default=None
+    bandwidth_grid : array_like of shape (k,) or (k, p), optional
         The candidates for ``"cv"``. By default they follow the bulk of each column, and the rows
         of a long tail or a rare level are not scored.
     kernel : str, default="epanechnikov"
         Or ``"gaussian"``, ``"uniform"``, ``"triangular"``, ``"quartic"`` or ``"tricube"``.
     degree : {0, 1, 2, 3}, default=1
         0 is Nadaraya-Watson, and 1 the paper's local Fréchet regression.
-    period : float or dict, default=None
+    period : float or dict, optional
         The length of a cycle, in days for dates: ``{column: length}``, or a number if `X` has one
         numeric column. Differences in that column go the short way round.
-    sharing : float or array_like of shape (n_categorical,), default=None
+    sharing : float or array_like of shape (n_categorical,), optional
         For each categorical predictor, the weight of a row of another level, above 0 and at most
         1. It takes the place of the indicators' bandwidths. By default it is searched with the
         bandwidths, and is not used if you give `bandwidth` or `bandwidth_grid`.
-    solver : "auto", "trust-regions" or Solver, default="auto"
+    solver : {"auto", "trust-regions"} or Solver, default="auto"
         What finds each weighted mean.
 
     Attributes
@@ -70,9 +70,16 @@ class LocalFrechetRegression(WeightedRegressor):
         leave-one-out distances under ``"error"``. Those of the default search are its last stage:
         multiples of the chosen bandwidths.
     n_features_in_ : int
+        The number of columns of `X`.
     feature_names_in_ : ndarray of str
-    space_ : a copy of `space`
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
     solver_ : Solver
+        The solver that was chosen.
 
     See Also
     --------

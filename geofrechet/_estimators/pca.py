@@ -45,18 +45,21 @@ class FrechetPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, StoredEstima
     components_ : ndarray of shape ``(n_components_, *space.shape)``
         Tangent vectors of length 1, each with its largest entry positive. On a flat space they are
         directions in its embedding, such as that of matrix logarithms. A bare distance has none.
-    explained_variance_ : ndarray of shape (n_components_,)
+    explained_variance_ : ndarray of shape ``(n_components_,)``
         The variance of each score, with the divisor `n`. Where there is a chart, those of all
         components sum to the Fréchet variance.
-    explained_variance_ratio_ : ndarray of shape (n_components_,)
+    explained_variance_ratio_ : ndarray of shape ``(n_components_,)``
         Their shares of that sum. On a bare distance it is the sum of the positive eigenvalues.
     n_components_ : int
+        The number of components that were kept.
     point_labels_ : ndarray
         The nodes, parts or columns of the points, if they had labels. Results follow their order.
     n_features_in_ : int
         Only if `X` was a table of numbers.
     feature_names_in_ : ndarray of str
         Only if its columns had names.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
 
     See Also
     --------
@@ -100,13 +103,15 @@ class FrechetPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, StoredEstima
         ----------
         X : array_like of shape ``(n, *space.shape)``
             The points, in any form that responses may have, or as the one column of a table.
-        y : ignored
+        y : None, optional
+            Ignored; a ``Pipeline`` passes it.
         sample_weight : array_like of shape (n,), optional
             Weight 2 is the row twice, and weight 0 the row left out. By default all are 1.
 
         Returns
         -------
         self
+            The fitted estimator.
         """
         space, X, tally = copy.deepcopy(self.space), _points_in(X), Tally()
         geometry = geometry_of(space).labelled_by(X, "X")
@@ -137,9 +142,17 @@ class FrechetPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, StoredEstima
         return self
 
     def transform(self, X: Any) -> Array:
-        """The scores of `m` points, of shape ``(m, n_components_)``.
+        """The scores of some points on the components.
 
-        Labelled points are matched with those of the fit by label.
+        Parameters
+        ----------
+        X : array_like of shape ``(m, *space.shape)``
+            The points. Labelled ones are matched with those of the fit by label.
+
+        Returns
+        -------
+        ndarray of shape ``(m, n_components_)``
+            A row of scores for each point.
         """
         check_is_fitted(self)
         scores = self._axes.scores_of(self._axes.sample.geometry.check(_points_in(X), "X"))
@@ -148,10 +161,20 @@ class FrechetPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, StoredEstima
         return scores
 
     def inverse_transform(self, X: Any) -> Array:
-        """The points that have the scores `X`, of shape ``(m, *space.shape)``.
+        """The points that have the given scores.
 
         Scores that lead out of the space give its nearest point. On a bare distance the answer is
         the global Fréchet regression of the training objects on their scores, so one of them.
+
+        Parameters
+        ----------
+        X : array_like of shape ``(m, n_components_)``
+            The scores.
+
+        Returns
+        -------
+        ndarray of shape ``(m, *space.shape)``
+            A point for each row.
         """
         check_is_fitted(self)
         X, names = as_pandas(X), list(self.get_feature_names_out())

@@ -66,9 +66,17 @@ def neg_mean_squared_distance(
     Returns
     -------
     float
+        Minus the mean squared distance from the responses to their predictions.
+
+    See Also
+    --------
+    frechet_r2_score : The error relative to the responses' variance.
+    geofrechet.evaluation.compare : Cross-validation of several estimators.
 
     Examples
     --------
+    >>> from geofrechet import FrechetRegression, neg_mean_squared_distance
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> model = FrechetRegression(Euclidean(1)).fit([0, 1], [0, 1])
     >>> round(neg_mean_squared_distance(model, [2], [5]), 6)
     -9.0

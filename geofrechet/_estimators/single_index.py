@@ -46,10 +46,14 @@ class SingleIndexFrechetRegression(WeightedRegressor):
     Parameters
     ----------
     space : geomstats space or MetricSpace
-    bandwidth : "cv" or float
-        The kernel's standard deviation, in the units of the index.
-    solver : "auto", "trust-regions" or Solver
+        Where the responses lie.
+    bandwidth : "cv" or float, default="cv"
+        The kernel's standard deviation, in the units of the index. ``"cv"`` takes the least
+        leave-one-out error.
+    solver : {"auto", "trust-regions"} or Solver, default="auto"
+        What finds the Fréchet means. ``"auto"`` takes the space's own method.
     random_state : int, Generator or RandomState, optional
+        Fixes the random starts and rows of the search.
 
     Attributes
     ----------
@@ -57,13 +61,33 @@ class SingleIndexFrechetRegression(WeightedRegressor):
         Of norm 1, with its largest entry positive, in the units of `X`. Each indicator of a
         categorical predictor has an entry.
     bandwidth_ : ndarray of shape (1,)
+        The bandwidth that was given or chosen.
     n_features_in_ : int
+        The number of columns of `X`.
     feature_names_in_ : ndarray of str
-    space_ : a copy of `space`
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
     solver_ : Solver
+        The solver that was chosen.
+
+    See Also
+    --------
+    LocalFrechetRegression : Any smooth function of a few predictors.
+    ForestFrechetRegression : Any function of many predictors.
+
+    References
+    ----------
+    Bhattacharjee and Müller (2023). Single index Fréchet regression. *Annals of Statistics* 51(4).
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet import SingleIndexFrechetRegression
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> X = np.random.default_rng(0).uniform(-1, 1, size=(100, 2))
     >>> y = (X @ [0.6, 0.8]) ** 2
     >>> SingleIndexFrechetRegression(Euclidean(1), random_state=0).fit(X, y).direction_.round(1)

@@ -109,12 +109,12 @@ class FrechetAutoregression(StoredEstimator):
     ----------
     space : geomstats space or MetricSpace
         The space of the points.
-    order : int or "auto", default 1
+    order : int or "auto", default=1
         The number of lags. "auto" chooses among 0 to 12 by Schwarz's criterion.
-    differences : int, default 0
+    differences : int, default=0
         How often to difference the series. Use 1 if it has a trend; with ``order=0`` that is a
         random walk with drift.
-    drift : bool, default True
+    drift : bool, default=True
         Whether differences have an intercept. Without one, seasonal effects sum to 0 over a
         period, and ``order=0, differences=1`` repeats the last value. An undifferenced series
         always has an intercept.
@@ -126,11 +126,14 @@ class FrechetAutoregression(StoredEstimator):
 
     Attributes
     ----------
-    coef_ : ndarray of shape (order_,)
+    coef_ : ndarray of shape ``(order_,)``
         Lag 1 comes first.
     order_ : int
+        The number of lags that was given or chosen.
     response_labels_ : ndarray
         Only if the points had labels. Forecasts follow their order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
 
     See Also
     --------
@@ -197,6 +200,7 @@ class FrechetAutoregression(StoredEstimator):
         Returns
         -------
         self
+            The fitted estimator.
         """
         (terms, order), space, tally = self._checked_terms(), copy.deepcopy(self.space), Tally()
         y = as_table(y) if isinstance(y, Mapping) else y
@@ -278,7 +282,7 @@ class FrechetAutoregression(StoredEstimator):
         ----------
         horizon : int
             The number of steps.
-        confidence_level : float, default 0.9
+        confidence_level : float, default=0.9
             The probability for each step by itself. A series too short for it gets infinite radii
             and a warning.
 

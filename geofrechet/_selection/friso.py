@@ -154,7 +154,7 @@ def follow_path(
 
 
 def friso_path(space: Any, X: Any, y: Any, taus: Any) -> Array:
-    r"""The path of FRiSO's allowances (Tucker, Wu and Müller, 2023).
+    r"""The path of FRiSO's allowances, which select predictors of a global fit.
 
     With `Z` the predictors, centred and scaled to unit length, the weights are
 
@@ -168,17 +168,34 @@ def friso_path(space: Any, X: Any, y: Any, taus: Any) -> Array:
     Parameters
     ----------
     space : geomstats space or MetricSpace
+        Where the responses lie.
     X : array_like of shape (n, p), or DataFrame
         `p` may exceed `n`. Each indicator of a categorical predictor has its own allowance.
     y : array_like of shape ``(n, *space.shape)``
+        The responses.
     taus : array_like of shape (k,)
+        The totals :math:`\tau`, each 0 or more, in any order.
 
     Returns
     -------
     ndarray of shape (k, p)
+        The allowances at each total.
+
+    See Also
+    --------
+    FrechetFeatureSelector : Chooses a subset along the path.
+    geofrechet.plotting.plot_friso_path : Draws the path.
+
+    References
+    ----------
+    Tucker, Wu and Müller (2023). Variable selection for global Fréchet regression. *Journal of the
+    American Statistical Association* 118(542).
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet import friso_path
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> X = np.random.default_rng(0).normal(size=(30, 3))
     >>> friso_path(Euclidean(1), X, X[:, 1], [1, 2])
     array([[0., 1., 0.],

@@ -30,22 +30,27 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
 
     Parameters
     ----------
-    estimator : one of the four Fréchet regressions, without a formula
-    search : {"exhaustive", "forward", "friso"}
+    estimator : Fréchet regression
+        The model whose predictors are chosen, without a formula. It is cloned.
+    search : {"exhaustive", "forward", "friso"}, default="exhaustive"
         Every subset, up to 50,000 of them; one more predictor at a time, while the score rises; or
         the subsets along :func:`friso_path`, each scored by its unpenalised refit. Under ``"cv"``
         every fold has its own path.
-    criterion : {"adjusted-r2", "cv"}
+    criterion : {"adjusted-r2", "cv"}, default="adjusted-r2"
+        What scores a subset: the adjusted :math:`R^2`, or cross-validation.
     max_features : int, optional
-    cv : int, splitter or iterable of splits
-        A number gives consecutive folds, without shuffling.
+        The most predictors to keep; by default there is no limit.
+    cv : int, splitter or iterable of splits, default=5
+        The folds of ``criterion="cv"``. A number gives consecutive ones, without shuffling.
     n_jobs : int, optional
+        The number of workers; by default one, and -1 for all cores.
     progress : bool, optional
-        By default a bar appears on long runs, in a terminal or notebook.
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Attributes
     ----------
     support_ : ndarray of bool, shape (p,)
+        Whether each predictor was chosen.
     score_ : float
         The adjusted :math:`R^2`, or minus the cross-validated error.
     results_ : dict
@@ -53,10 +58,28 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
     taus_, path_, tau_ : ndarray of shape (k,), ndarray of shape (k, p), float
         For ``"friso"``: the totals, each predictor's allowance at them, and the chosen total.
     n_features_in_ : int
+        The number of columns of `X`.
     feature_names_in_ : ndarray of str
+        Their names, if they had any.
+
+    See Also
+    --------
+    friso_path : The path behind ``search="friso"``.
+    geofrechet.plotting.plot_friso_path : Draws it.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
+
+    Tucker, Wu and Müller (2023). Variable selection for global Fréchet regression. *Journal of the
+    American Statistical Association* 118(542).
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet import FrechetFeatureSelector, FrechetRegression
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> X = np.random.default_rng(0).normal(size=(30, 3))
     >>> selector = FrechetFeatureSelector(FrechetRegression(Euclidean(1)))
     >>> selector.fit(X, X[:, 0] - X[:, 2]).get_support()
@@ -88,7 +111,23 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
         return tags
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> "FrechetFeatureSelector":
-        """Search subsets of the columns of `X`. `groups` stay whole in folds and tuning."""
+        """Search subsets of the columns of `X`.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or DataFrame
+            The predictors.
+        y : array_like of shape ``(n, *space.shape)``
+            The responses.
+        groups : array_like of shape (n,), optional
+            A label for each row. Groups stay whole in folds and tuning, which needs
+            ``criterion="cv"``. By default rows are independent.
+
+        Returns
+        -------
+        self
+            The fitted selector.
+        """
         check_choice(self.search, "search", ("exhaustive", "forward", "friso"))
         check_choice(self.criterion, "criterion", ("adjusted-r2", "cv"))
         require_weighted(self.estimator, "FrechetFeatureSelector")
@@ -135,7 +174,18 @@ class FrechetFeatureSelector(SelectorMixin, MetaEstimatorMixin, StoredEstimator)
         return self.support_
 
     def transform(self, X: Any) -> Any:
-        """The chosen columns: an array, or a DataFrame where they are not all numbers."""
+        """Keep the chosen columns.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, p), or DataFrame
+            All the predictors that the fit saw.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The chosen columns; a DataFrame where they are not all numbers.
+        """
         mask, table = self._get_support_mask(), as_table(X)
         if not isinstance(table, pd.DataFrame):
             return super().transform(table[:, None] if table.ndim == len(mask) == 1 else X)

@@ -17,7 +17,7 @@ from .._weights.local import LocalDesign
 
 
 class ExtrinsicRegression(SpaceRegressor):
-    r"""Linear or local linear regression on the points' entries, projected (Lin and others, 2017).
+    r"""Linear or local linear regression on the points' entries, projected on the space.
 
     .. math:: \hat y(x) = \operatorname{projection}\Big(\sum_j w_j(x) \, y_j\Big)
 
@@ -26,12 +26,35 @@ class ExtrinsicRegression(SpaceRegressor):
     space : geomstats space
         Its ``projection`` maps the fit back.
     bandwidth : float or array_like of shape (p,), optional
-        Without one the fit is global.
-    kernel : str
-        As in :class:`~geofrechet.LocalFrechetRegression`.
+        The width of the kernel, in the units of `X`. By default the fit is global.
+    kernel : str, default="epanechnikov"
+        The shape of the window, as in :class:`~geofrechet.LocalFrechetRegression`.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns of `X`.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
+
+    See Also
+    --------
+    geofrechet.LocalFrechetRegression : A local fit in the space's own distance.
+
+    References
+    ----------
+    Lin, St. Thomas, Zhu and Dunson (2017). Extrinsic local regression on manifold-valued data.
+    *Journal of the American Statistical Association* 112(519).
 
     Examples
     --------
+    >>> from geofrechet.baselines import ExtrinsicRegression
+    >>> from geofrechet.spaces import Hypersphere
     >>> ExtrinsicRegression(Hypersphere(1)).fit([0, 1], [[1, 0], [0, 1]]).predict([0.5]).round(4)
     array([[0.7071, 0.7071]])
     """

@@ -106,7 +106,7 @@ class _LeastSquares:
 
 
 class GeodesicRegression(SpaceRegressor):
-    r"""Geodesic regression (Fletcher, 2013), with one or several predictors.
+    r"""Geodesic regression, with one or several predictors.
 
     .. math:: \min_{P, V} \sum_j d^2\Big(y_j, \exp_P \sum_k (X_{jk} - o_k) V_k\Big)
 
@@ -117,19 +117,42 @@ class GeodesicRegression(SpaceRegressor):
 
     Parameters
     ----------
-    space : geomstats space with ``exp`` and ``log``
+    space : geomstats space
+        Where the responses lie. It needs ``exp`` and ``log``.
 
     Attributes
     ----------
     origin_ : ndarray of shape (p,)
+        The origin `o` of the predictors.
     intercept_ : ndarray of shape ``space.shape``
         The fit at the origin.
     coef_ : ndarray of shape ``(p, *space.shape)``
         The tangent vectors there, on a curved space; on a flat one, slopes of the coordinates.
     converged_ : bool
+        Whether the search ended at a minimum. If not, `fit` warns.
+    n_features_in_ : int
+        The number of columns of `X`.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
+
+    See Also
+    --------
+    geofrechet.FrechetRegression : A global fit that needs no geodesics.
+
+    References
+    ----------
+    Fletcher (2013). Geodesic regression and the theory of least squares on Riemannian manifolds.
+    *International Journal of Computer Vision* 105.
 
     Examples
     --------
+    >>> from geofrechet.baselines import GeodesicRegression
+    >>> from geofrechet.spaces import Hypersphere, from_latlon, to_latlon
     >>> model = GeodesicRegression(Hypersphere(2)).fit([0, 1, 2], from_latlon([0, 10, 20], 0))
     >>> to_latlon(model.predict([5]))[0].round(6)
     array([50.])

@@ -30,7 +30,7 @@ class _KernelDesign(LocalDesign):
 
 
 class ILPR(SpaceRegressor):
-    r"""Intrinsic local polynomial regression (Yuan, Zhu, Lin and Marron, 2012).
+    r"""Intrinsic local polynomial regression, for positive definite matrices.
 
     The prediction at `x` is the `P` of
 
@@ -42,14 +42,42 @@ class ILPR(SpaceRegressor):
 
     Parameters
     ----------
-    space : SPD matrices under the affine-invariant metric or a flat one
+    space : geomstats space
+        From :func:`~geofrechet.spaces.spd_matrices`, under the affine-invariant metric or a flat
+        one.
     bandwidth : float or array_like of shape (p,)
-    kernel : str
-        As in :class:`~geofrechet.LocalFrechetRegression`.
-    degree : {0, 1}
+        The width of the kernel, in the units of `X`.
+    kernel : str, default="epanechnikov"
+        The shape of the window, as in :class:`~geofrechet.LocalFrechetRegression`.
+    degree : {0, 1}, default=1
+        With 0 the local fit is a constant, and with 1 a geodesic.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns of `X`.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
+
+    See Also
+    --------
+    geofrechet.LocalFrechetRegression : A local fit on any space.
+
+    References
+    ----------
+    Yuan, Zhu, Lin and Marron (2012). Local polynomial regression for symmetric positive definite
+    matrices. *Journal of the Royal Statistical Society B* 74.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet.baselines import ILPR
+    >>> from geofrechet.spaces import spd_matrices
     >>> y = [np.diag([1, 1]), np.diag([2, 1]), np.diag([4, 1])]
     >>> model = ILPR(spd_matrices(2, "affine-invariant"), bandwidth=4).fit([0, 1, 2], y)
     >>> model.predict([3])[0].diagonal().round(6)

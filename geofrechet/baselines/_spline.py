@@ -79,7 +79,7 @@ class _Curve:
 
 
 class SphericalSpline(SpaceRegressor):
-    r"""A smoothing spline on the sphere (Su and others, 2012), for one predictor.
+    r"""A smoothing spline on the sphere, for one predictor.
 
     .. math:: \min_\gamma \sum_j d^2\big(y_j, \gamma(X_j)\big)
         + \lambda \int \Big\lVert \frac{D^2 \gamma}{dx^2} \Big\rVert^2 dx
@@ -90,18 +90,43 @@ class SphericalSpline(SpaceRegressor):
     Parameters
     ----------
     space : Hypersphere
+        The sphere on which the responses lie.
     smoothing : float
-        :math:`\lambda`, in the units of `X` cubed.
-    n_knots : int
+        The penalty :math:`\lambda`, above 0, in the units of `X` cubed.
+    n_knots : int, default=101
+        The size of the grid, at least 3.
 
     Attributes
     ----------
     grid_ : ndarray of shape (n_knots,)
+        Evenly spaced values over the range of `X`.
     curve_ : ndarray of shape (n_knots, dim + 1)
+        The fit at each of them.
     converged_ : bool
+        Whether the iteration ended at a minimum. If not, `fit` warns.
+    n_features_in_ : int
+        The number of columns of `X`.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+    response_labels_ : ndarray
+        The nodes, parts or columns of the responses, if they had labels. Predictions follow their
+        order.
+    space_ : geomstats space or MetricSpace
+        A copy of `space`.
+
+    See Also
+    --------
+    geofrechet.LocalFrechetRegression : A smooth fit on any space.
+
+    References
+    ----------
+    Su, Dryden, Klassen, Le and Srivastava (2012). Fitting smoothing splines to time-indexed, noisy
+    points on nonlinear manifolds. *Image and Vision Computing* 30.
 
     Examples
     --------
+    >>> from geofrechet.baselines import SphericalSpline
+    >>> from geofrechet.spaces import Hypersphere, from_latlon, to_latlon
     >>> y = from_latlon([0, 10, 20], 0)
     >>> model = SphericalSpline(Hypersphere(2), smoothing=0.1).fit([0, 1, 2], y)
     >>> to_latlon(model.predict([0.5]))[0].round(4)

@@ -18,8 +18,14 @@ def load_connectomes() -> Bunch:
         ``X`` of shape (86, 1), which is 1 for a diagnosis and 0 for a control; ``y`` of shape
         (86, 28, 28); and their ``space``.
 
+    See Also
+    --------
+    make_correlations : Simulated matrices with a known truth.
+    geofrechet.spaces.CorrelationMatrices : Their space.
+
     Examples
     --------
+    >>> from geofrechet.datasets import load_connectomes
     >>> load_connectomes().y.shape
     (86, 28, 28)
     """

@@ -52,14 +52,18 @@ def read_life_table(path: str | os.PathLike[str]) -> pd.DataFrame:
 
     Parameters
     ----------
-    path : path
-        Of a text file of at most 32 MiB.
+    path : str or path-like
+        A text file of at most 32 MiB.
 
     Returns
     -------
     DataFrame
         The deaths ``dx``, with a row for each year and a column for each age. Periods such as
         ``1960-1964`` and ages such as ``1-4`` and ``110+`` go by their first number.
+
+    See Also
+    --------
+    geofrechet.spaces.Wasserstein1D.from_histograms : Turns the deaths into distributions.
 
     Examples
     --------

@@ -29,6 +29,11 @@ def group_rows(table: Any, by: Any, values: Any) -> tuple[pd.DataFrame, list[Any
         For each key its values, in the table's order: an array for one name, and a DataFrame for a
         list of names.
 
+    See Also
+    --------
+    geofrechet.spaces.Wasserstein1D.from_samples : Turns the units into distributions.
+    geofrechet.spaces.covariances_from_series : Turns them into covariance matrices.
+
     Examples
     --------
     >>> import pandas as pd

@@ -46,17 +46,29 @@ def make_sphere_spiral(n: int, *, noise: float = 0.2, random_state: Seed = None)
     Parameters
     ----------
     n : int
-    noise : float
+        The number of rows.
+    noise : float, default=0.2
         The standard deviation of each coordinate of the normal noise in the tangent plane.
     random_state : int, Generator or RandomState, optional
+        Fixes the sample.
 
     Returns
     -------
     Bunch
         ``X`` of shape (n, 1), ``y`` of shape (n, 3), ``space`` and the function ``truth(X)``.
 
+    See Also
+    --------
+    geofrechet.evaluation.simulate : Measures estimators against the truth.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
+
     Examples
     --------
+    >>> from geofrechet.datasets import make_sphere_spiral
     >>> make_sphere_spiral(10).truth([0.0])
     array([[1., 0., 0.]])
     """
@@ -83,18 +95,31 @@ def make_distributions(
     Parameters
     ----------
     n : int
-    setting : {1, 2}
-    levels : int or sequence of float
-        As in :class:`~geofrechet.spaces.Wasserstein1D`.
+        The number of rows.
+    setting : {1, 2}, default=1
+        Which of the two settings to draw from.
+    levels : int or sequence of float, default=100
+        The count of quantiles or their levels, as in :class:`~geofrechet.spaces.Wasserstein1D`.
     random_state : int, Generator or RandomState, optional
+        Fixes the sample.
 
     Returns
     -------
     Bunch
         ``X`` of shape (n, 1), quantiles ``y``, ``space`` and the function ``truth(X)``.
 
+    See Also
+    --------
+    geofrechet.evaluation.simulate : Measures estimators against the truth.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
+
     Examples
     --------
+    >>> from geofrechet.datasets import make_distributions
     >>> make_distributions(10, setting=2).y.shape
     (10, 100)
     """
@@ -140,21 +165,33 @@ def make_spd_curve(
 
     Parameters
     ----------
-    n, order : int
-    metric : {"log-euclidean", "affine-invariant"}
-    curve : {"geodesic", "curved"}
-    noise : float
+    n : int, default=100
+        The number of rows.
+    order : int, default=3
+        The number of channels, at least 2.
+    metric : {"log-euclidean", "affine-invariant"}, default="log-euclidean"
+        The metric of the curve, the noise and the returned space.
+    curve : {"geodesic", "curved"}, default="geodesic"
+        Whether the truth is a geodesic or bends away from it.
+    noise : float, default=0.3
         The standard deviation of each orthonormal coordinate of the normal noise in the tangent
         space. Under `metric` the truth is the conditional Fréchet mean.
     random_state : int, Generator or RandomState, optional
+        Fixes the sample.
 
     Returns
     -------
     Bunch
         ``X`` of shape (n, 1), ``y`` of shape (n, order, order), ``space`` and ``truth(X)``.
 
+    See Also
+    --------
+    geofrechet.evaluation.simulate : Measures estimators against the truth.
+    geofrechet.spaces.spd_matrices : Their space.
+
     Examples
     --------
+    >>> from geofrechet.datasets import make_spd_curve
     >>> make_spd_curve(10, order=2).truth([0.5])
     array([[[1. , 0.5],
             [0.5, 1. ]]])
@@ -191,16 +228,31 @@ def make_correlations(n: int = 174, *, order: int = 4, random_state: Seed = None
 
     Parameters
     ----------
-    n, order : int
+    n : int, default=174
+        The number of people.
+    order : int, default=4
+        The number of regions, at least 2.
     random_state : int, Generator or RandomState, optional
+        Fixes the sample.
 
     Returns
     -------
     Bunch
         ``X`` of shape (n, 1), ``y`` of shape (n, order, order), ``space`` and ``truth(X)``.
 
+    See Also
+    --------
+    load_connectomes : Real correlation matrices.
+    geofrechet.evaluation.simulate : Measures estimators against the truth.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
+
     Examples
     --------
+    >>> from geofrechet.datasets import make_correlations
     >>> make_correlations().y.shape
     (174, 4, 4)
     """

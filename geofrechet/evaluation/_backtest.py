@@ -48,14 +48,14 @@ def backtest(
         From names to estimators that have a ``space``, ``fit(y)`` and ``forecast(horizon)``.
     y : array_like of shape ``(n, *space.shape)``
         The series, oldest first.
-    horizon : int, default 1
+    horizon : int, default=1
         The number of steps to forecast from each origin.
     start : int, optional
         The first training size. By default it is half of the series.
     n_jobs : int, optional
         The number of workers; by default one, and -1 for all cores. The result is the same.
     progress : bool, optional
-        By default a bar appears on long runs, in a terminal or notebook.
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Returns
     -------

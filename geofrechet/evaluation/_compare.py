@@ -68,16 +68,17 @@ def compare(
         The predictors, in any form that the estimators take.
     y : array_like of shape ``(n, *space.shape)``
         The responses. Labelled ones are matched by label.
-    cv : int, splitter or iterable of splits, default 5
+    cv : int, splitter or iterable of splits, default=5
         A number gives consecutive folds, or folds of whole `groups`. None stands for 5.
     groups : array_like of shape (n,), optional
         A label for each row, such as the person measured. By default rows are independent.
     param_grid : dict, optional
-        From some of the names to scikit-learn parameter grids.
+        From some of the names to scikit-learn parameter grids. By default each estimator is tried
+        as it is.
     n_jobs : int, optional
         The number of workers; by default one, and -1 for all cores.
     progress : bool, optional
-        By default a bar appears on long runs, in a terminal or notebook.
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Returns
     -------
@@ -85,8 +86,17 @@ def compare(
         A row for each name, setting and fold, with the columns ``estimator``, ``params``, ``fold``,
         ``error``, ``seconds`` and ``failure``, which is a message or missing.
 
+    See Also
+    --------
+    simulate : Errors against a known truth.
+    backtest : Errors of forecasts.
+    geofrechet.plotting.plot_errors : Draws the result.
+
     Examples
     --------
+    >>> from geofrechet import FrechetRegression
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.evaluation import compare
     >>> data = make_distributions(50, random_state=0)
     >>> compare({"global": FrechetRegression(data.space)}, data.X, data.y).shape
     (5, 6)

@@ -63,19 +63,35 @@ def simulate(
         The points :math:`x_i`; by default each run's own ``X``.
     eval_weights : array_like of shape (m,), optional
         The weights :math:`a_i`, such as those of a quadrature; by default ``1 / m``.
-    param_grid, n_jobs, progress
-        As in :func:`compare`.
-    n_runs : int
+    param_grid : dict, optional
+        From some of the names to scikit-learn parameter grids. By default each estimator is tried
+        as it is.
+    n_runs : int, default=200
+        The number of data sets.
+    n_jobs : int, optional
+        The number of workers; by default one, and -1 for all cores.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
     random_state : int, Generator or RandomState, optional
+        Fixes the seed of each run.
 
     Returns
     -------
     DataFrame
         As from :func:`compare`, with ``run`` in place of ``fold``.
 
+    See Also
+    --------
+    compare : Cross-validation on real data.
+    geofrechet.plotting.plot_errors : Draws the result.
+
     Examples
     --------
     >>> from functools import partial
+    >>> from geofrechet import FrechetRegression
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.evaluation import simulate
+    >>> from geofrechet.spaces import Wasserstein1D
     >>> models = {"global": FrechetRegression(Wasserstein1D())}
     >>> simulate(models, partial(make_distributions, 50), n_runs=3, random_state=0).run.tolist()
     [0, 1, 2]

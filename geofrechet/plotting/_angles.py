@@ -61,6 +61,7 @@ def plot_angles(
     Returns
     -------
     Axes
+        The axes that hold the plot.
 
     See Also
     --------

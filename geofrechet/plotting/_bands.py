@@ -86,10 +86,18 @@ def plot_band(
         The name of the vertical axis, or of the colour scale.
     response_labels : sequence of names, optional
         One for each part or node; by default ``band.labels``.
-    blocks, fdr : optional
-        For heat maps, as in :func:`plot_contrast`.
+    blocks : sequence of names, dict or Series, optional
+        The block of each node, by which a heat map is gathered. By default there are none.
+    fdr : float, optional
+        In a heat map, mark the entries whose q-value is at most this. By default those are marked
+        whose intervals leave out 0.
     ax : Axes, optional
         Where to draw; by default on a new figure. Several heat maps take its place.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot, or whose place its panels took.
 
     See Also
     --------
@@ -202,10 +210,23 @@ def plot_coefficients(
         One for each part or node; by default ``band.labels``.
     unit : str, optional
         The name of the slopes' axis or colour scale; by default it says what the coordinates are.
-    kind, top, blocks, fdr : optional
-        As in :func:`plot_contrast`.
+    kind : {"auto", "intervals", "matrix"}, default="auto"
+        Ask for lists of intervals or heat maps, whatever the size.
+    top : int, optional
+        List only so many entries, those with the strongest evidence. By default a long list is cut
+        as in :func:`plot_contrast`.
+    blocks : sequence of names, dict or Series, optional
+        The block of each node, by which a heat map is gathered. By default there are none.
+    fdr : float, optional
+        Mark the entries whose q-value is at most this. By default those are marked whose intervals
+        leave out 0.
     ax : Axes, optional
         The panels take its place; by default they are on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot, or whose place its panels took.
 
     See Also
     --------

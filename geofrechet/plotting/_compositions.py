@@ -69,6 +69,16 @@ def plot_compositions(
     ax : Axes, optional
         Where to draw; by default on a new figure.
 
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    geofrechet.spaces.Compositions : Their space.
+    plot_contrast : The change in each share, with its interval.
+
     Examples
     --------
     >>> from geofrechet.plotting import plot_compositions

@@ -33,6 +33,15 @@ def plot_bandwidth_search(estimator: Any, *, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
         Where to draw; by default on a new figure.
 
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    geofrechet.LocalFrechetRegression : Makes the search.
+
     Examples
     --------
     >>> from geofrechet import LocalFrechetRegression
@@ -68,12 +77,27 @@ def plot_errors(results: pd.DataFrame, *, log: bool = False, ax: Axes | None = N
     results : DataFrame
         From :func:`~geofrechet.evaluation.compare` or :func:`~geofrechet.evaluation.simulate`.
         Failed fits are counted in the labels.
-    log : bool
+    log : bool, default=False
         Whether the axis of errors is logarithmic.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    geofrechet.evaluation.compare : Errors from cross-validation.
+    geofrechet.evaluation.simulate : Errors against a known truth.
 
     Examples
     --------
+    >>> from geofrechet import FrechetRegression
+    >>> from geofrechet.datasets import make_distributions
+    >>> from geofrechet.evaluation import compare
+    >>> from geofrechet.plotting import plot_errors
     >>> data = make_distributions(50)
     >>> ax = plot_errors(compare({"global": FrechetRegression(data.space)}, data.X, data.y))
     """
@@ -117,12 +141,24 @@ def plot_friso_path(
     Parameters
     ----------
     taus : array_like of shape (k,), or a fitted FrechetFeatureSelector
-        A selector with ``search="friso"`` brings its own path, and its choice is marked.
+        The totals. A selector with ``search="friso"`` brings its own path, and its choice is
+        marked.
     path : array_like of shape (k, p), optional
-        From :func:`~geofrechet.friso_path`.
+        From :func:`~geofrechet.friso_path`. It is needed unless `taus` is a selector.
     labels : sequence of p names, optional
+        By default the selector's or the path's column names, or else numbers.
     ax : Axes, optional
         Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    geofrechet.friso_path : Computes the path.
+    geofrechet.FrechetFeatureSelector : Chooses along it.
 
     Examples
     --------
@@ -162,19 +198,29 @@ def plot_change_point(
     Parameters
     ----------
     result : ChangePointResult
+        From :func:`~geofrechet.change_point_test`.
     x : array_like of shape (n,), optional
         The time of each row, in the order in which the test was given the rows. By default, the
         position in time.
     label : str, optional
-        The name of that axis.
+        The name of that axis; by default that of `x`.
     ax : Axes, optional
         Where to draw; by default on a new figure.
 
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    geofrechet.change_point_test : Makes the scan.
+
     Examples
     --------
-    >>> from geomstats.geometry.euclidean import Euclidean
     >>> from geofrechet import change_point_test
     >>> from geofrechet.plotting import plot_change_point
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> ax = plot_change_point(change_point_test(Euclidean(1), [0, 1, 0, 1, 5, 6, 4, 5, 6, 5]))
     """
     size = int(result.splits[0] + result.splits[-1])

@@ -73,14 +73,27 @@ def plot_quantiles(
     Parameters
     ----------
     space : Wasserstein1D
+        The space of `y`, which knows the levels.
     y : array_like of shape (m, M)
         Observed or fitted quantiles.
     x : array_like of shape (m,)
-        Numbers, dates or categories.
-    label, unit : str, optional
-        The names of the predictor, by default that of `x`, and of the quantity.
+        The predictor: numbers, dates or categories.
+    label : str, optional
+        The name of the predictor; by default that of `x`.
+    unit : str, default="quantile"
+        The name of the quantity.
     ax : Axes, optional
         Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    plot_densities : The same distributions as densities.
+    plot_density_map : Densities as a heat map.
 
     Examples
     --------
@@ -110,14 +123,34 @@ def plot_densities(
 
     Parameters
     ----------
-    space, y, x, label, unit, ax
-        As in :func:`plot_quantiles`.
+    space : Wasserstein1D
+        The space of `y`, which knows the levels.
+    y : array_like of shape (m, M)
+        Observed or fitted quantiles.
+    x : array_like of shape (m,)
+        The predictor: numbers, dates or categories.
+    label : str, optional
+        The name of the predictor; by default that of `x`.
+    unit : str, default="value"
+        The name of the quantity.
     smoothing : float, optional
         The standard deviation of a Gaussian blur, which hides the steps between quantiles. By
         default it is 1% of the range; 0 turns it off.
     max_density : float, optional
         The top of the scale. By default it is the highest density, but a narrow spike, such as
         that of infant deaths, is cut off so that the rest can be seen.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    plot_quantiles : The same distributions as quantile functions.
+    plot_density_map : Densities as a heat map.
 
     Examples
     --------
@@ -156,8 +189,31 @@ def plot_density_map(
 
     Parameters
     ----------
-    space, y, x, label, unit, smoothing, max_density, ax
-        As in :func:`plot_densities`.
+    space : Wasserstein1D
+        The space of `y`, which knows the levels.
+    y : array_like of shape (m, M)
+        Observed or fitted quantiles.
+    x : array_like of shape (m,)
+        The predictor: numbers, dates or categories.
+    label : str, optional
+        The name of the predictor; by default that of `x`.
+    unit : str, default="value"
+        The name of the quantity.
+    smoothing : float, optional
+        The standard deviation of a Gaussian blur; by default 1% of the range. 0 turns it off.
+    max_density : float, optional
+        The top of the colour scale; by default the highest density, short of any narrow spike.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    plot_densities : A curve for each density.
 
     Examples
     --------

@@ -101,14 +101,17 @@ def plot_forecast(
         Numbers or dates, which are continued at their mean step. By default 0, 1 and so on.
     labels : sequence of names, optional
         One for each entry of a vector, or row of a matrix. By default those of `y`.
-    label, unit : str, optional
-        The names of the time, by default that of `time`, and of the quantity.
+    label : str, optional
+        The name of the time; by default that of `time`.
+    unit : str, default=""
+        The name of the quantity.
     ax : Axes, optional
         The panels take its place. By default a new figure is made.
 
     Returns
     -------
     Axes
+        The axes that hold the plot, or whose place its panels took.
 
     See Also
     --------

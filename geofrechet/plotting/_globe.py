@@ -87,19 +87,30 @@ def plot_globe(
     Parameters
     ----------
     y : array_like of shape (n, 3), optional
+        Unit vectors, drawn as dots. Give these, `curve` or both.
     curve : array_like of shape (m, 3), optional
-        Joined by great circles.
+        Unit vectors, joined by great circles.
     x : array_like of shape (n,), optional
         A predictor that colours `y`.
     label : str, optional
-        Its name.
+        The name of the predictor; by default that of `x`.
     center : (float, float), optional
         The latitude and longitude that face the viewer; by default the middle of the data. An axes
         that already holds a globe keeps its view.
     ax : Axes, optional
         Where to draw; by default on a new figure.
-    **style
+    **style : dict
         For the curve, such as ``color`` and ``linestyle``.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    plot_balls : Regions on the same globe.
+    plot_angles : Directions on the circle.
 
     Examples
     --------
@@ -139,9 +150,23 @@ def plot_balls(
     ----------
     balls : Balls
         On ``Hypersphere(2)``. A ball that covers the whole sphere has no edge to draw.
-    center, ax
-        As in :func:`plot_globe`.
-    color : a matplotlib colour
+    center : (float, float), optional
+        The latitude and longitude that face the viewer; by default the middle of the balls. An axes
+        that already holds a globe keeps its view.
+    color : matplotlib colour, default="#c44e52"
+        The colour of the balls and their centres.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    plot_globe : Directions and curves on the same globe.
+    geofrechet.confidence_region : Makes confidence balls.
 
     Examples
     --------

@@ -81,6 +81,11 @@ def plot_matrix(
     ax : Axes, optional
         Where to draw; by default on a new figure.
 
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
     See Also
     --------
     plot_contrast : A matrix of effects, with the significant ones marked.
@@ -115,8 +120,11 @@ def plot_matrix_entries(
     Parameters
     ----------
     y : array_like of shape (n, k, k)
+        The observed matrices.
     x : array_like of shape (n,)
+        The predictor.
     fits : array_like of shape (m, k, k), or a dict of them by name, optional
+        Predictions, drawn as curves; by default there are none.
     x_fit : array_like of shape (m,), optional
         Where the fits are; by default at `x`.
     entries : sequence of pairs of positions or labels, optional
@@ -126,7 +134,17 @@ def plot_matrix_entries(
     label : str, optional
         The name of the predictor.
     ax : Axes, optional
-        The panels take its place.
+        The panels take its place; by default they are on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot, or whose place its panels took.
+
+    See Also
+    --------
+    plot_matrix : One matrix as a heat map.
+    plot_ellipses : Covariances as ellipses.
 
     Examples
     --------
@@ -172,14 +190,24 @@ def plot_ellipses(
     Parameters
     ----------
     y : array_like of shape (m, k, k), or a dict of them by name
-        Each entry of a dict gets a row.
+        The matrices. Each entry of a dict gets a row.
     x : array_like of shape (m,)
+        The predictor, which places each ellipse.
     channels : pair of positions or labels, default=(0, 1)
         The two channels whose covariance is drawn.
     label : str, optional
         The name of the predictor.
     ax : Axes, optional
         Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    plot_matrix_entries : Each entry against the predictor.
 
     Examples
     --------
@@ -237,12 +265,22 @@ def plot_network(
         A graph Laplacian, or an adjacency matrix.
     labels : sequence of k names, optional
         By default those of `laplacian`, or else numbers.
-    unit : str
+    unit : str, default="edge weight"
         The name of the colour scale.
     max_weight : float, optional
-        The top of that scale; give several plots the same one.
+        The top of that scale, by default the heaviest edge; give several plots the same one.
     ax : Axes, optional
         Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the plot.
+
+    See Also
+    --------
+    geofrechet.spaces.GraphLaplacians : The space of networks.
+    plot_matrix : A heat map, which suits many nodes.
 
     Examples
     --------

@@ -44,11 +44,11 @@ def plot_modes(
         A fitted one.
     n_components : int, optional
         How many to draw, at most 36; by default up to three.
-    n_std : float, default 2.0
+    n_std : float, default=2.0
         How far to move, in standard deviations of the score.
     labels : sequence of names, optional
         One for each entry of a vector, or row of a matrix. By default those of the fit's points.
-    unit : str, optional
+    unit : str, default=""
         The name of the quantity.
     ax : Axes, optional
         The panels take its place. By default a new figure is made.
@@ -56,6 +56,7 @@ def plot_modes(
     Returns
     -------
     Axes
+        The axes that hold the plot, or whose place its panels took.
 
     See Also
     --------

@@ -109,6 +109,15 @@ def plot_residuals(
     ax : Axes, optional
         The panels take its place; by default they are on a new figure.
 
+    Returns
+    -------
+    Axes
+        The axes that hold the plot, or whose place its panels took.
+
+    See Also
+    --------
+    geofrechet.FrechetRegression.residuals : The residuals as vectors.
+
     References
     ----------
     Cook (1977). Detection of influential observation in linear regression. *Technometrics* 19(1).

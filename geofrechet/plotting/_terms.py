@@ -55,18 +55,19 @@ def plot_terms(
     ----------
     model : AdditiveFrechetRegression
         A fitted model.
-    terms : str or sequence of str, default=None
+    terms : str or sequence of str, optional
         The terms to draw, as ``model.edf_`` names them. By default all.
-    functional : callable, default=None
+    functional : callable, optional
         From one point to the number or numbers to draw instead, such as ``np.mean``.
-    unit : str, default=None
+    unit : str, optional
         The name of the vertical axis. By default it says what is drawn.
-    ax : Axes, default=None
+    ax : Axes, optional
         The panels take its place. By default there is a new figure.
 
     Returns
     -------
     Axes
+        The axes that hold the plot, or whose place its panels took.
 
     See Also
     --------

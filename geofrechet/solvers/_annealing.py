@@ -28,12 +28,24 @@ class Annealing(Solver):
     ----------
     propose : callable
         ``propose(point, rng)`` returns a neighbour of `point`; `rng` is a NumPy ``Generator``.
-    max_iter : int
+    max_iter : int, default=500
         The number of proposals for each row.
     random_state : int, Generator or RandomState, optional
+        Fixes the proposals, and which of them are accepted.
+
+    See Also
+    --------
+    Medoid : The start of the search.
+
+    References
+    ----------
+    Kirkpatrick, Gelatt and Vecchi (1983). Optimization by simulated annealing. *Science* 220.
 
     Examples
     --------
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.solvers import Annealing
+    >>> from geofrechet.spaces import MetricSpace
     >>> solver = Annealing(lambda k, rng: k + int(rng.choice([-1, 1])), random_state=0)
     >>> frechet_mean(MetricSpace(lambda a, b: abs(a - b)), [0, 10], solver=solver)
     5

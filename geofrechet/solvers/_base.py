@@ -20,8 +20,19 @@ class Solver(Public, ABC):
     Both methods are required. A solver never sees the predictors, never warns, and does not change
     in :meth:`solve`. An estimator fits a copy, and hands its unfinished rows to trust regions.
 
+    See Also
+    --------
+    Newton : For common curved spaces.
+    TrustRegions : For any space with ``exp`` and ``log``.
+    Medoid : For any distance.
+    geofrechet.testing.check_space : Checks a space and its solver.
+
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet import MeanResult, frechet_mean
+    >>> from geofrechet.solvers import Solver
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> class Average(Solver):
     ...     def fit(self, space, points):
     ...         self.points = points
@@ -36,19 +47,44 @@ class Solver(Public, ABC):
 
     @abstractmethod
     def fit(self: SolverType, space: Any, points: Array) -> SolverType:
-        """Prepare for a sample of shape ``(n, *space.shape)``, and return the solver.
+        """Prepare for a sample.
 
-        Raises ``TypeError`` if the solver cannot serve `space`.
+        Parameters
+        ----------
+        space : geomstats space or MetricSpace
+            Where the points lie.
+        points : ndarray of shape ``(n, *space.shape)``
+            The sample, whose means :meth:`solve` finds.
+
+        Returns
+        -------
+        self
+            The fitted solver.
+
+        Raises
+        ------
+        TypeError
+            If the solver cannot serve `space`.
         """
 
     @abstractmethod
     def solve(self, weights: Any, initial: Array | None = None) -> MeanResult:
-        """The mean for each row of `weights`, ``(m, n)``, whose rows sum to 1.
+        """The mean for each row of weights.
 
-        `weights` need not be an array: it offers ``shape``, ``weights @ values``,
-        ``weights[rows]`` and ``np.asarray(weights)``. A solver that picks among the observations
-        should avoid those flagged in ``weights.excluded``, ``(m, n)``, which a row must not use.
-        `initial` holds a start for each row, and may be ignored.
+        Parameters
+        ----------
+        weights : array_like of shape (m, n)
+            Rows sum to 1. It need not be an array: it offers ``shape``, ``weights @ values``,
+            ``weights[rows]`` and ``np.asarray(weights)``. A solver that picks among the
+            observations should avoid those flagged in ``weights.excluded``, ``(m, n)``, which a row
+            must not use.
+        initial : ndarray of shape ``(m, *space.shape)``, optional
+            A start for each row, which a solver may ignore. By default it finds its own.
+
+        Returns
+        -------
+        MeanResult
+            The means, whether each converged, and its iterations.
         """
 
 

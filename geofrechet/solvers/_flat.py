@@ -30,10 +30,19 @@ class FlatSolver(Solver):
     unembed : callable
         Its inverse.
     project : callable, optional
-        From a stack of coordinates to the nearest valid ones. These must form a convex set.
+        From a stack of coordinates to the nearest valid ones, which must form a convex set. By
+        default all are valid.
+
+    See Also
+    --------
+    geofrechet.testing.check_space : Checks that an embedding keeps distances.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.solvers import FlatSolver
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> frechet_mean(Euclidean(1), [[1], [100]], solver=FlatSolver(np.log, np.exp))
     array([10.])
     """

@@ -91,10 +91,19 @@ class Medoid(Solver):
     Parameters
     ----------
     candidates : sequence of points, optional
-        By default the sample, less the rows that have no weight or are left out.
+        The points to choose among. By default the sample, less the rows that have no weight or are
+        left out.
+
+    See Also
+    --------
+    Annealing : A search beyond the sample.
+    geofrechet.spaces.MetricSpace : A space with only a distance.
 
     Examples
     --------
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.solvers import Medoid
+    >>> from geomstats.geometry.euclidean import Euclidean
     >>> frechet_mean(Euclidean(1), [[0], [1], [8]], solver=Medoid([[2], [5]]))
     array([2.])
     """

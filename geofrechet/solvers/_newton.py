@@ -25,14 +25,21 @@ class Newton(Solver):
 
     Parameters
     ----------
-    tol : float
+    tol : float, default=1e-10
         The distance from the minimum at which to stop, estimated from the last step. Under the
         Bures-Wasserstein metric it is relative to the size of the data.
-    max_iter : int
-        The limit for each start.
+    max_iter : int, default=100
+        The most iterations from each start.
+
+    See Also
+    --------
+    TrustRegions : Slower, for any space with ``exp`` and ``log``.
 
     Examples
     --------
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.solvers import Newton
+    >>> from geofrechet.spaces import Hypersphere
     >>> frechet_mean(Hypersphere(2), [[1, 0, 0], [0, 1, 0]], solver=Newton(tol=1e-12)).round(4)
     array([0.7071, 0.7071, 0.    ])
     """

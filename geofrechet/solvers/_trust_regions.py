@@ -30,7 +30,7 @@ def _single(point: Array, converged: bool, n_iter: int = 0) -> MeanResult:
 
 @dataclass(eq=False, kw_only=True)
 class TrustRegions(Solver):
-    r"""pymanopt's Riemannian trust regions, for any space with ``exp`` and ``log``.
+    r"""Riemannian trust regions from pymanopt, for any space with ``exp`` and ``log``.
 
     The gradient is :math:`-2 \sum_j w_j \log_\omega y_j`, and the Hessian a finite difference of
     it. A space with a boundary is searched through a parametrisation of its set instead. The answer
@@ -38,13 +38,26 @@ class TrustRegions(Solver):
 
     Parameters
     ----------
-    tol : float
+    tol : float, default=1e-10
         The norm of the gradient at which to stop, relative to the spread of the data. It is raised
         to the level of rounding where that is higher.
-    max_iter : int
+    max_iter : int, default=200
+        The most iterations from each start.
+
+    See Also
+    --------
+    Newton : Faster, on the spaces that it serves.
+
+    References
+    ----------
+    Absil, Baker and Gallivan (2007). Trust-region methods on Riemannian manifolds. *Foundations of
+    Computational Mathematics* 7(3).
 
     Examples
     --------
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.solvers import TrustRegions
+    >>> from geofrechet.spaces import Wasserstein1D
     >>> y = [[0, 2], [1, 1.5]]
     >>> frechet_mean(Wasserstein1D(2), y, weights=[-2, 3], solver=TrustRegions()).round(6)
     array([1.75, 1.75])

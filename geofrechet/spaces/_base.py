@@ -120,7 +120,20 @@ class Space(Described, Manifold):
         raise NotImplementedError
 
     def belongs(self, point: Any, atol: float = 1e-9) -> Any:
-        """Whether each point lies in the space, to within `atol`."""
+        """Whether each point lies in the space.
+
+        Parameters
+        ----------
+        point : array_like of shape ``(..., *space.shape)``
+            One point or a stack of them.
+        atol : float, default=1e-09
+            The tolerance of each constraint.
+
+        Returns
+        -------
+        bool or ndarray of bool
+            An answer for each point.
+        """
         point = np.asarray(point, float)
         batch = point.shape[: -len(self.shape)]
         inside = np.zeros(batch, bool).reshape(-1)
@@ -132,7 +145,18 @@ class Space(Described, Manifold):
         return inside.reshape(batch)[()]
 
     def projection(self, point: Any) -> Array:
-        """The nearest point of the space to each array."""
+        """The nearest point of the space to each array.
+
+        Parameters
+        ----------
+        point : array_like of shape ``(..., *space.shape)``
+            One array or a stack of them.
+
+        Returns
+        -------
+        ndarray of the shape of `point`
+            The points whose entries are nearest.
+        """
         layout = self._geometry().layout_of_labels
         stack, is_single = layout.as_stack(point)
         labels = layout.labels_of(stack, "point")
@@ -142,12 +166,41 @@ class Space(Described, Manifold):
         return nearest[0] if is_single else nearest
 
     def is_tangent(self, vector: Any, base_point: Any = None, atol: float = 1e-9) -> Any:
-        """Whether each vector is tangent to the space."""
+        """Whether each vector is tangent to the space.
+
+        Parameters
+        ----------
+        vector : ndarray of shape ``(..., *space.shape)``
+            One vector or a stack of them.
+        base_point : ndarray, optional
+            It only broadcasts the result: the tangent space is the same everywhere.
+        atol : float, default=1e-09
+            The tolerance of each entry.
+
+        Returns
+        -------
+        bool or ndarray of bool
+            An answer for each vector.
+        """
         gap = np.abs(self.to_tangent(vector, base_point) - vector)
         return gap.max(axis=tuple(range(-len(self.shape), 0))) <= atol
 
     def random_point(self, n_samples: int = 1, bound: float = 1.0) -> Array:
-        """Random points, drawn from geomstats' generator."""
+        """Random points, drawn from geomstats' generator.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of points.
+        bound : float, default=1.0
+            The scale of quantiles where the support is unbounded, or the largest edge weight.
+            Compositions and correlations ignore it.
+
+        Returns
+        -------
+        ndarray of shape ``(n_samples, *space.shape)``
+            The points, without the first axis if there is one point.
+        """
         points = self._random(n_samples, bound)
         return points[0] if n_samples == 1 else points
 

@@ -31,14 +31,18 @@ class Compositions(Space):
     ----------
     n : int
         The number of parts.
-    metric : {"sphere", "aitchison"}, default "sphere"
+    metric : {"sphere", "aitchison"}, default="sphere"
         ``"sphere"`` is :math:`\arccos \sum_k \sqrt{p_k q_k}`, half the Fisher-Rao distance, and
         takes zeros. ``"aitchison"`` is the Euclidean distance between the centred logarithms of
         the shares. It compares ratios and is flat, but every share must be positive.
 
+    See Also
+    --------
+    geofrechet.plotting.plot_compositions : Draws them.
+
     References
     ----------
-    Aitchison, J. (1986). *The Statistical Analysis of Compositional Data*. Chapman and Hall.
+    Aitchison (1986). *The Statistical Analysis of Compositional Data*. Chapman and Hall.
 
     Examples
     --------
@@ -67,7 +71,13 @@ class Compositions(Space):
 
     @staticmethod
     def default_metric() -> type:
-        """The metric of the sphere on which the roots of the shares lie."""
+        """The metric of the sphere on which the roots of the shares lie.
+
+        Returns
+        -------
+        type
+            The class with which geomstats equips the space.
+        """
         return RootMetric
 
     def from_counts(self, counts: Any, *, pseudocount: float = 0) -> Any:
@@ -77,7 +87,7 @@ class Compositions(Space):
         ----------
         counts : array_like or DataFrame of shape (m, n), or (n,) for one composition
             Series and dicts, one for each row, are matched by their labels.
-        pseudocount : float, default 0
+        pseudocount : float, default=0
             Added to every count first. Aitchison's metric needs one if any count is 0.
 
         Returns
@@ -109,7 +119,20 @@ class Compositions(Space):
         return pd.Series(shares[0], parts) if is_single else pd.DataFrame(shares, columns=parts)
 
     def to_tangent(self, vector: Any, base_point: Any = None) -> Array:
-        """The nearest vector whose entries sum to 0."""
+        """The nearest vector whose entries sum to 0.
+
+        Parameters
+        ----------
+        vector : ndarray of shape ``(..., *space.shape)``
+            One array or a stack of them.
+        base_point : ndarray, optional
+            It only broadcasts the result: the tangent space is the same everywhere.
+
+        Returns
+        -------
+        ndarray
+            A tangent vector for each array.
+        """
         return like_base(vector - np.mean(vector, axis=-1, keepdims=True), base_point)
 
     def _inside(self, points: Array, atol: float) -> Array:

@@ -30,9 +30,21 @@ class CorrelationMatrices(Space):
     Parameters
     ----------
     n : int
+        The number of channels, at least 2.
+
+    See Also
+    --------
+    spd_matrices : Covariance matrices, with a choice of metrics.
+    geofrechet.plotting.plot_matrix : Draws one.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
 
     Examples
     --------
+    >>> from geofrechet.spaces import CorrelationMatrices
     >>> CorrelationMatrices(2).from_series([[[0, 0], [1, 2], [2, 1]]])
     array([[[1. , 0.5],
             [0.5, 1. ]]])
@@ -52,11 +64,30 @@ class CorrelationMatrices(Space):
 
     @staticmethod
     def default_metric() -> type:
-        """The Frobenius metric."""
+        """The Frobenius metric.
+
+        Returns
+        -------
+        type
+            The class with which geomstats equips the space.
+        """
         return EntrywiseMetric
 
     def to_tangent(self, vector: Any, base_point: Any = None) -> Array:
-        """The symmetric part, with a zero diagonal."""
+        """The symmetric part, with a zero diagonal.
+
+        Parameters
+        ----------
+        vector : ndarray of shape ``(..., *space.shape)``
+            One array or a stack of them.
+        base_point : ndarray, optional
+            It only broadcasts the result: the tangent space is the same everywhere.
+
+        Returns
+        -------
+        ndarray
+            A tangent vector for each array.
+        """
         hollow = matrices.symmetrised(np.asarray(vector, float)) * (1 - np.eye(self.n))
         return like_base(hollow, base_point)
 

@@ -27,11 +27,22 @@ class GraphLaplacians(Space):
     Parameters
     ----------
     n : int
-    max_weight : float
+        The number of nodes, at least 2.
+    max_weight : float, default=inf
         Every edge weight, observed or predicted, lies between 0 and this.
+
+    See Also
+    --------
+    geofrechet.plotting.plot_network : Draws one.
+
+    References
+    ----------
+    Zhou and Müller (2022). Network regression with graph Laplacians. *Journal of Machine Learning
+    Research* 23.
 
     Examples
     --------
+    >>> from geofrechet.spaces import GraphLaplacians
     >>> GraphLaplacians(2).from_adjacency([[[0, 3], [3, 0]]])
     array([[[ 3., -3.],
             [-3.,  3.]]])
@@ -53,11 +64,30 @@ class GraphLaplacians(Space):
 
     @staticmethod
     def default_metric() -> type:
-        """The Frobenius metric."""
+        """The Frobenius metric.
+
+        Returns
+        -------
+        type
+            The class with which geomstats equips the space.
+        """
         return EntrywiseMetric
 
     def to_tangent(self, vector: Any, base_point: Any = None) -> Array:
-        """The nearest symmetric matrix whose rows sum to 0."""
+        """The nearest symmetric matrix whose rows sum to 0.
+
+        Parameters
+        ----------
+        vector : ndarray of shape ``(..., *space.shape)``
+            One array or a stack of them.
+        base_point : ndarray, optional
+            It only broadcasts the result: the tangent space is the same everywhere.
+
+        Returns
+        -------
+        ndarray
+            A tangent vector for each array.
+        """
         centring = np.eye(self.n) - 1 / self.n
         return like_base(matrices.symmetrised(centring @ vector @ centring), base_point)
 
@@ -103,10 +133,12 @@ class GraphLaplacians(Space):
         Parameters
         ----------
         y : (n, n) array or DataFrame, or a sequence of them
+            The Laplacians.
 
         Returns
         -------
         ndarray of shape (n, n) or (len(y), n, n)
+            Symmetric, with zeros on the diagonal.
         """
         geometry = LaplacianGeometry(self)
         return geometry.convert(y, "y", lambda given: laplacian.edge_weights(geometry.check(given)))

@@ -35,6 +35,11 @@ class MetricSpace(Described):
     dist : callable
         ``dist(a, b)`` is symmetric, finite, and 0 for an object and itself.
 
+    See Also
+    --------
+    geofrechet.solvers.Medoid : Sets the candidates.
+    geofrechet.solvers.Annealing : Searches beyond them.
+
     Examples
     --------
     >>> from geofrechet import frechet_mean
@@ -73,6 +78,7 @@ class MetricSpace(Described):
         Returns
         -------
         MetricSpace
+            The space whose points are the table's rows.
 
         Examples
         --------
@@ -85,7 +91,20 @@ class MetricSpace(Described):
         return _TableSpace(*read_distances(distances))
 
     def belongs(self, point: Any, atol: float = 0.0) -> bool:
-        """Every object belongs."""
+        """Every object belongs.
+
+        Parameters
+        ----------
+        point : object
+            Any object.
+        atol : float, default=0.0
+            Ignored; geomstats' spaces take it.
+
+        Returns
+        -------
+        bool
+            Always True.
+        """
         return True
 
 

@@ -72,13 +72,24 @@ def covariances_from_series(series: Any, *, shrinkage: float | str | None = None
     series : sequence of (T_i, n) arrays or DataFrames
         Time runs down the rows. The columns of DataFrames are matched by name.
     shrinkage : float in [0, 1] or "ledoit-wolf", optional
-        Any positive amount gives full rank, even with fewer time points than channels.
-        ``"ledoit-wolf"`` gives scikit-learn's ``ledoit_wolf``, whose `S` divides by `T`.
+        By default there is none. Any positive amount gives full rank, even with fewer time points
+        than channels. ``"ledoit-wolf"`` gives scikit-learn's ``ledoit_wolf``, whose `S` divides by
+        `T`.
 
     Returns
     -------
     ndarray of shape (len(series), n, n)
         In the order of the first table's channels, whose names it hands on to ``fit``.
+
+    See Also
+    --------
+    spd_matrices : The space of the results.
+    CorrelationMatrices.from_series : Correlations instead.
+
+    References
+    ----------
+    Ledoit and Wolf (2004). A well-conditioned estimator for large-dimensional covariance matrices.
+    *Journal of Multivariate Analysis* 88(2).
 
     Examples
     --------

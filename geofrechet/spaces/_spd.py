@@ -45,7 +45,9 @@ def spd_matrices(n: int, metric: str = "log-euclidean", *, power: float | None =
     Parameters
     ----------
     n : int
-    metric : str
+        The number of channels.
+    metric : str, default="log-euclidean"
+        One of the names in the table.
     power : float, optional
         The positive exponent :math:`\alpha` of the ``"power"`` metric; 0.5 by default.
 
@@ -54,8 +56,27 @@ def spd_matrices(n: int, metric: str = "log-euclidean", *, power: float | None =
     geomstats.geometry.spd_matrices.SPDMatrices
         A point has shape ``(n, n)``.
 
+    See Also
+    --------
+    covariances_from_series : Points of this space, from time series.
+    CorrelationMatrices : Matrices with a unit diagonal.
+
+    References
+    ----------
+    Arsigny, Fillard, Pennec and Ayache (2007). Geometric means in a novel vector space structure on
+    symmetric positive-definite matrices. *SIAM Journal on Matrix Analysis and Applications* 29.
+
+    Dryden, Koloydenko and Zhou (2009). Non-Euclidean statistics for covariance matrices, with
+    applications to diffusion tensor imaging. *Annals of Applied Statistics* 3(3).
+
+    Lin (2019). Riemannian geometry of symmetric positive definite matrices via Cholesky
+    decomposition. *SIAM Journal on Matrix Analysis and Applications* 40(4).
+
     Examples
     --------
+    >>> import numpy as np
+    >>> from geofrechet import frechet_mean
+    >>> from geofrechet.spaces import spd_matrices
     >>> frechet_mean(spd_matrices(2), [np.diag([9, 1]), np.diag([1, 4])])
     array([[3., 0.],
            [0., 2.]])

@@ -33,6 +33,11 @@ def from_latlon(lat: Any, lon: Any) -> Array:
     Returns
     -------
     ndarray of shape (..., 3)
+        Points of ``Hypersphere(2)``.
+
+    See Also
+    --------
+    to_latlon : The inverse.
 
     Examples
     --------
@@ -58,11 +63,18 @@ def to_latlon(points: Any) -> tuple[Array, Array]:
     Parameters
     ----------
     points : array_like of shape (..., 3)
+        Unit vectors.
 
     Returns
     -------
-    lat, lon : ndarray of shape (...)
+    lat : ndarray of shape (...)
+        Latitudes lie in [-90, 90].
+    lon : ndarray of shape (...)
         Longitudes lie in (-180, 180], and are 0 at the poles.
+
+    See Also
+    --------
+    from_latlon : The inverse.
 
     Examples
     --------
@@ -87,12 +99,13 @@ def from_angles(angles: Any, *, degrees: bool = True) -> Array:
     ----------
     angles : array_like
         Any real numbers. A table of one column counts as that column.
-    degrees : bool, default True
+    degrees : bool, default=True
         If False, the angles are in radians.
 
     Returns
     -------
     ndarray of shape (..., 2)
+        Unit vectors.
 
     See Also
     --------
@@ -120,7 +133,7 @@ def to_angles(points: Any, *, degrees: bool = True) -> Array:
     ----------
     points : array_like of shape (..., 2)
         Unit vectors.
-    degrees : bool, default True
+    degrees : bool, default=True
         If False, the angles are in radians.
 
     Returns

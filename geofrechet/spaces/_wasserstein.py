@@ -29,10 +29,25 @@ class Wasserstein1D(Space):
 
     Parameters
     ----------
-    levels : int or sequence of float
+    levels : int or sequence of float, default=100
         A count `M`, which stands for ``(0.5, 1.5, ...) / M``, or increasing levels in [0, 1].
-    support : (float, float)
+    support : (float, float), default=(-inf, inf)
         Bounds that every distribution, and so every prediction, respects.
+
+    Attributes
+    ----------
+    levels : ndarray of shape (M,)
+        The levels of a point's quantiles.
+
+    See Also
+    --------
+    geofrechet.datasets.group_rows : Each unit's sample, from a long table.
+    geofrechet.plotting.plot_densities : Draws distributions.
+
+    References
+    ----------
+    Petersen and Müller (2019). Fréchet regression for random objects with Euclidean predictors.
+    *Annals of Statistics* 47(2).
 
     Examples
     --------
@@ -69,11 +84,30 @@ class Wasserstein1D(Space):
         return QuantileGeometry(self, self._cells())
 
     def default_metric(self) -> tuple[type, dict[str, Any]]:
-        """The 2-Wasserstein metric."""
+        """The 2-Wasserstein metric.
+
+        Returns
+        -------
+        tuple of (type, dict)
+            The metric's class and its arguments, with which geomstats equips the space.
+        """
         return EntrywiseMetric, {"cells": self._cells()}
 
     def to_tangent(self, vector: Any, base_point: Any = None) -> Array:
-        """Every vector is tangent."""
+        """Every vector is tangent.
+
+        Parameters
+        ----------
+        vector : ndarray of shape ``(..., *space.shape)``
+            One array or a stack of them.
+        base_point : ndarray, optional
+            It only broadcasts the result: the tangent space is the same everywhere.
+
+        Returns
+        -------
+        ndarray
+            A tangent vector for each array.
+        """
         return like_base(np.asarray(vector, float), base_point)
 
     def _inside(self, points: Array, atol: float) -> Array:
@@ -99,12 +133,14 @@ class Wasserstein1D(Space):
         samples : sequence of `n` sequences
             The observations of each unit. Sizes may differ.
         weights : sequence of `n` sequences, optional
-            A weight of 0 or more for each observation.
-        nan_policy : {"raise", "omit"}
+            A weight of 0 or more for each observation; by default they are equal.
+        nan_policy : {"raise", "omit"}, default="raise"
+            Whether a missing observation is an error or is left out.
 
         Returns
         -------
         ndarray of shape (n, M)
+            Each unit's quantiles at ``levels``.
         """
         return _quantiles_in.from_samples(samples, weights, nan_policy, self.levels, self.support)
 
@@ -120,11 +156,12 @@ class Wasserstein1D(Space):
             Increasing and finite, one more than the bins.
         bandwidth : float, optional
             Smooth the bars first, by a local linear fit with a Gaussian kernel of this standard
-            deviation. Negative values are set to 0.
+            deviation. Negative values are set to 0. By default there is no smoothing.
 
         Returns
         -------
         ndarray of shape (n, M)
+            Each histogram's quantiles at ``levels``.
         """
         return _quantiles_in.from_histograms(counts, edges, bandwidth, self.levels, self.support)
 
@@ -136,10 +173,12 @@ class Wasserstein1D(Space):
         densities : sequence of `n` sequences
             They need not integrate to 1.
         x : sequence, or a sequence for each density
+            The increasing points at which the densities are given.
 
         Returns
         -------
         ndarray of shape (n, M)
+            Each density's quantiles at ``levels``.
         """
         return _quantiles_in.from_densities(densities, x, self.levels, self.support)
 
@@ -162,11 +201,12 @@ class Wasserstein1D(Space):
         Returns
         -------
         ndarray of shape (n, M)
+            Each unit's quantiles at ``levels``.
 
         References
         ----------
-        Kaplan, E. L. and Meier, P. (1958). Nonparametric estimation from incomplete observations.
-        *Journal of the American Statistical Association* 53, 457-481.
+        Kaplan and Meier (1958). Nonparametric estimation from incomplete observations. *Journal of
+        the American Statistical Association* 53.
 
         Examples
         --------
@@ -193,6 +233,7 @@ class Wasserstein1D(Space):
         Returns
         -------
         ndarray of shape (n, M)
+            Each unit's quantiles at ``levels``.
 
         Examples
         --------
@@ -204,18 +245,42 @@ class Wasserstein1D(Space):
         return _survival.from_hazards(rates, edges, self.levels, self.support)
 
     def to_cdf(self, y: Any, x: Any) -> Array:
-        """Distribution functions at `x`, of shape ``(n, len(x))``, or ``(len(x),)`` for one point.
+        """Distribution functions from quantiles.
 
         Each is linear between its quantiles, jumps at a repeated one, and keeps the slope of its
         outermost pieces until it reaches 0 and 1 or the end of the support.
+
+        Parameters
+        ----------
+        y : array_like of shape (n, M) or (M,)
+            The quantiles of several distributions, or of one.
+        x : array_like of shape (k,)
+            Where to evaluate them.
+
+        Returns
+        -------
+        ndarray of shape (n, k) or (k,)
+            The probability of a value up to each `x`.
         """
         return self._evaluate(_quantiles_out.to_cdf, y, x)
 
     def to_density(self, y: Any, x: Any) -> Array:
-        """Densities at increasing `x`, of shape ``(n, len(x))``, or ``(len(x),)`` for one point.
+        """Densities from quantiles.
 
         Each value is the mass nearer to its `x` than to any other, over that cell's width. An atom
         is a finite spike, and the trapezoid rule gives the mass between the ends of `x`.
+
+        Parameters
+        ----------
+        y : array_like of shape (n, M) or (M,)
+            The quantiles of several distributions, or of one.
+        x : array_like of shape (k,)
+            Increasing points at which to evaluate them.
+
+        Returns
+        -------
+        ndarray of shape (n, k) or (k,)
+            The density at each `x`.
         """
         return self._evaluate(_quantiles_out.to_density, y, x)
 

@@ -38,6 +38,7 @@ def check_space(space: Any, points: Any) -> None:
     Parameters
     ----------
     space : geomstats space or MetricSpace
+        The space to check, with the solver that ``solver="auto"`` gives it.
     points : array_like of shape ``(n, *space.shape)``
         At least 3 typical points, not all the same. The first 12 are used.
 
@@ -46,8 +47,15 @@ def check_space(space: Any, points: Any) -> None:
     AssertionError
         With the first law that fails, and where.
 
+    See Also
+    --------
+    geofrechet.solvers.Solver : The interface of a solver of your own.
+    geofrechet.spaces.MetricSpace : A space from a distance alone.
+
     Examples
     --------
+    >>> from geofrechet.spaces import Hypersphere, from_latlon
+    >>> from geofrechet.testing import check_space
     >>> check_space(Hypersphere(2), from_latlon([0, 10, 40], [0, 30, 5]))
     """
     try:
