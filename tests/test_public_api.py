@@ -7,19 +7,19 @@ import dataclasses
 import doctest
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
-import pandas as pd
 import pytest
 from geomstats.geometry.euclidean import Euclidean
 
 from tests.api_snapshot import breaks, record
 
 SNAPSHOT = Path(__file__).with_name("public_api.txt")
+REFERENCE = Path(__file__).parents[1] / "docs" / "api.rst"
 NAMESPACES = [
     "",
     ".spaces",
@@ -146,15 +146,52 @@ def test_results_are_frozen_and_keyword_only(path):
     assert all(field.kw_only for field in dataclasses.fields(PUBLIC[path]))
 
 
-@pytest.mark.parametrize("path", [path for path, value in PUBLIC.items() if is_ours(value)])
-def test_the_example_in_each_docstring(path):
-    names = {name.rsplit(".")[-1]: value for name, value in PUBLIC.items()}
-    names |= {"np": np, "pd": pd, "Euclidean": Euclidean}
-    example = doctest.DocTestParser().get_doctest(PUBLIC[path].__doc__, names, path, None, 0)
-    with np.printoptions(suppress=True):
-        failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
+OURS = [path for path, value in PUBLIC.items() if is_ours(value)]
+
+
+def documented_members():
+    """Our public methods and properties, each once, under the class that has its docstring."""
+    found = {}
+    for path in OURS:
+        kind = PUBLIC[path]
+        for name in dir(kind) if isinstance(kind, type) else []:
+            member = getattr(kind, name)
+            function = member.fget if isinstance(member, property) else member
+            if is_method(function) and is_ours(function) and not name.startswith(("_", "set_")):
+                # An override without a docstring shows that of its base, in `help` and the manual.
+                bases = (getattr(base, name, None) for base in kind.__mro__)
+                member = next((m for m in bases if m is not None and m.__doc__), member)
+                found.setdefault(member, f"{path}.{name}")
+    return {path: member for member, path in found.items()}
+
+
+DOCUMENTED = {path: PUBLIC[path] for path in OURS} | documented_members()
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path, value in DOCUMENTED.items() if path in OURS or ">>>" in str(value.__doc__)],
+)
+def test_each_example_runs_in_an_empty_namespace(path):
+    example = doctest.DocTestParser().get_doctest(DOCUMENTED[path].__doc__, {}, path, None, 0)
+    failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
     plt.close("all")
     assert (failed, attempted > 0) == (0, True)
+    # This process has imported both already, so a wrong order would not show by running.
+    code = "".join(step.source for step in example.examples)
+    assert re.findall(r"^(?:from|import) (geofrechet|geomstats)", code, re.M)[0] == "geofrechet"
+
+
+def test_the_reference_lists_every_public_name():
+    listed, module = [], None
+    for line in REFERENCE.read_text(encoding="utf-8").splitlines():
+        if line.startswith(".. currentmodule:: "):
+            module = line.split()[-1]
+        elif re.fullmatch(r"   [\w.]+", line):
+            listed.append(f"{module}.{line.strip()}")
+    assert sorted(listed) == sorted(OURS)
+    for path in PUBLIC.keys() - set(OURS):
+        assert f"``{path.rpartition('.')[2]}(" in REFERENCE.read_text(encoding="utf-8")
 
 
 def test_the_import_leaves_the_slow_packages_for_later():
