@@ -51,7 +51,8 @@ class Band(Public):
 
     See Also
     --------
-    coefficient_bands, confidence_band
+    coefficient_bands : Returns one for the slopes.
+    confidence_band : Returns one for the fit.
 
     Examples
     --------
@@ -206,10 +207,10 @@ def coefficient_bands(
         The chance of covering the truth.
     n_resamples : int, default=999
         The number of resamples.
-    n_jobs : int, optional
-        The number of joblib workers; by default one. It does not change the result.
     random_state : int, Generator or RandomState, optional
         Fixes the resamples.
+    n_jobs : int, optional
+        The number of joblib workers; by default one. It does not change the result.
     progress : bool, optional
         Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
@@ -305,10 +306,10 @@ def confidence_band(
         The chance of covering the truth.
     n_resamples : int, default=999
         The number of resamples.
-    n_jobs : int, optional
-        The number of joblib workers; by default one. It does not change the result.
     random_state : int, Generator or RandomState, optional
         Fixes the resamples.
+    n_jobs : int, optional
+        The number of joblib workers; by default one. It does not change the result.
     progress : bool, optional
         Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 

@@ -25,8 +25,14 @@ class ChangePointResult(PermutationTestResult):
 
     Attributes
     ----------
-    statistic, pvalue, null_distribution, method
+    statistic : float
+        The largest value of the scan.
+    pvalue : float
         As in :class:`PermutationTestResult`.
+    null_distribution : ndarray of shape (n_resamples,)
+        The statistic in each resample.
+    method : {"refit", "score"}
+        Whether the means were found again at each split, or came from running sums.
     location : int
         The count of rows before the change, in the order of time.
     splits, scan : ndarray of shape (k,)
@@ -36,7 +42,7 @@ class ChangePointResult(PermutationTestResult):
 
     See Also
     --------
-    change_point_test
+    change_point_test : Returns one.
 
     Examples
     --------

@@ -65,7 +65,7 @@ class Contrast(Public):
 
     See Also
     --------
-    contrast
+    contrast : Returns one.
 
     Examples
     --------

@@ -63,12 +63,12 @@ def permutation_test(
         The number of joblib workers; by default one. It does not change the result.
     random_state : int, Generator or RandomState, optional
         Fixes the resamples.
-    progress : bool, optional
-        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
     studentize : bool, default=False
         Divide the gain in the sum of squares by an estimate of its size under no effect, which
         keeps the level when the noise depends on the predictors. A score test always does, so
         there this changes only the scale of the statistic.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Returns
     -------

@@ -29,7 +29,8 @@ class PermutationTestResult(Public):
 
     See Also
     --------
-    permutation_test, frechet_anova
+    permutation_test : Returns one for the terms of a regression.
+    frechet_anova : Returns one for groups.
 
     Examples
     --------

@@ -44,7 +44,8 @@ class Balls(Public):
 
     See Also
     --------
-    confidence_region, ConformalFrechetRegression
+    confidence_region : Balls for the regression.
+    ConformalFrechetRegression : Balls for a new response.
 
     Examples
     --------

@@ -48,7 +48,7 @@ class Summary(Public):
 
     See Also
     --------
-    summarize
+    summarize : Returns one.
 
     Examples
     --------
@@ -162,10 +162,10 @@ def summarize(
         The number of joblib workers; by default one. It does not change the result.
     random_state : int, Generator or RandomState, optional
         Fixes the resamples.
-    progress : bool, optional
-        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
     studentize : bool, default=False
         As in :func:`permutation_test`.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on long runs, in a terminal or notebook.
 
     Returns
     -------
