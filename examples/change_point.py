@@ -2,7 +2,8 @@
 When a flight schedule changed
 ==============================
 
-The distances flown from JFK each week are a distribution. When did it change most?
+The distances flown from JFK each week are a distribution. When did it change most, and is that
+more than so persistent a series does by itself?
 """
 
 from importlib.metadata import distribution
@@ -22,9 +23,9 @@ weeks, miles = datasets.group_rows(
 space = gf.spaces.Wasserstein1D(200)
 y = space.from_samples(miles)
 
-# Neighbouring weeks are alike, so trust the location more than the p-value.
-result = gf.change_point_test(space, y, random_state=0)
-print(f"The change is in the week of {weeks.week[result.location]:%d %B}; p = {result.pvalue}")
+# Neighbouring weeks are alike. Without `time`, any slow drift would pass for a change.
+result = gf.change_point_test(space, y, time=weeks.week, random_state=0)
+print(f"The best split is at the week of {weeks.week[result.location]:%d %B}; p = {result.pvalue}")
 
 plotting.plot_change_point(result, weeks)
 plt.savefig("change_point.png", dpi=110)

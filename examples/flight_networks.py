@@ -26,8 +26,7 @@ X, y = pd.DataFrame({"month": range(1, 13)}), space.from_adjacency(np.array(dail
 
 season = "np.sin(np.pi * month / 6) + np.cos(np.pi * month / 6)"
 model = gf.FrechetRegression(space, formula=season).fit(X, y)
-test = gf.permutation_test(model, X, y, random_state=0)
-print(f"R² {test.statistic:.3f}, p = {test.pvalue}")
+print(f"R² {model.score(X, y):.3f}")
 
 figure, axes = plt.subplots(1, 2, figsize=(10.5, 4.2), layout="constrained")
 for ax, name, fit in zip(axes, ["February", "August"], model.predict(X.iloc[[1, 7]])):

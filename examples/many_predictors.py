@@ -1,6 +1,6 @@
 """
-A dozen predictors of flight delays
-===================================
+Many predictors of flight delays
+================================
 
 Four models of a day's delays at an airport, compared on weeks that they have not seen.
 """

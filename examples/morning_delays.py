@@ -1,6 +1,6 @@
 """
-A distribution regressed on a distribution
-==========================================
+Regressing a distribution on a distribution
+===========================================
 
 What do a morning's departure delays in New York say of that evening's? ``FrechetPCA`` turns the
 morning's distribution into scores, and a pipeline makes them the predictors.
@@ -44,8 +44,8 @@ print(
     f"Over {len(morning)} days of 2013, two principal components held "
     f"{pca.explained_variance_ratio_.sum():.0%} of the Wasserstein variance of morning delays, and "
     f"explained {r2:.0%} of that of evening delays in held-out months. From a good morning to a "
-    f"bad one (the 10th and 90th percentiles of the first score), the predicted share of evening "
-    f"flights over 15 minutes late rose from {late[0]:.0%} to {late[2]:.0%}."
+    f"bad one (the 10th and 90th percentiles of the first score), the share of flights over 15 "
+    f"minutes late in the fitted evening distribution rose from {late[0]:.0%} to {late[2]:.0%}."
 )
 
 figure, axes = plt.subplots(1, 3, figsize=(12, 3.8), sharey=True, layout="constrained")

@@ -1,9 +1,10 @@
 """
-Age at death over the years
-===========================
+Case study: mortality, with a forecast
+======================================
 
-``python mortality.py PATH``, with any yearly period life table of the Human Mortality Database.
-It describes how the distribution of adults' ages at death has moved, and forecasts it.
+At what ages will adults die in ten years? A year's life table is one distribution. These are US
+women's, from the Social Security Administration. For another population, run
+``python mortality.py PATH`` with a yearly period life table of the Human Mortality Database.
 """
 
 import sys
@@ -15,61 +16,57 @@ import pandas as pd
 import geofrechet as gf
 from geofrechet import datasets, evaluation, plotting
 
-if len(sys.argv) != 2:
-    sys.exit("Usage: python mortality.py PATH")
-deaths = datasets.read_life_table(sys.argv[1])
-edges = np.append(deaths.columns, deaths.columns[-1] + 1)  # the open last age gets one year
-adult, X = deaths.columns >= 20, deaths.index.to_frame()
-space = gf.spaces.Wasserstein1D(200, support=(20, edges[-1]))
-y = space.from_histograms(deaths.loc[:, adult], edges[-adult.sum() - 1 :])
+if len(sys.argv) > 1:
+    deaths = datasets.read_life_table(sys.argv[1])
+else:
+    from pymort import MortXML
 
-# The past: a trend, and a curve that needs no formula. `time` says that the years are one series.
-linear, local = gf.FrechetRegression(space), gf.LocalFrechetRegression(space).fit(X, y)
-print(gf.summarize(linear, X, y, time=deaths.index, random_state=0))
-print(
-    f"Local fit: bandwidth {local.bandwidth_[0]:.1f}, error {min(local.cv_results_['error']):.3f}"
-)
+    # The chance of dying within the year, by age and calendar year.
+    risk = MortXML.from_id(1502).Tables[0].Values.vals.unstack(0).loc[1960:]
+    deaths = risk * (1 - risk).cumprod(axis=1).shift(axis=1, fill_value=1)
 
-figure, axes = plt.subplots(3, 2, figsize=(10, 10), layout="constrained")
-for ax, title, points in zip(axes[0], ["Observed", "Local fit"], [y, local.predict(X)]):
-    plotting.plot_density_map(space, points, X, unit="age at death", ax=ax).set_title(title)
-plotting.plot_bandwidth_search(local, ax=axes[1, 0])
-band = gf.coefficient_bands(linear, X, y, time=deaths.index, random_state=0)
-plotting.plot_band(band, unit="years of life gained each year", ax=axes[1, 1])
-
-# The future. An autoregression needs a series with no gaps, so take the years since the last one.
+# An autoregression needs a series with no gaps, so take the years since the last one.
 first = max(np.flatnonzero(np.diff(deaths.index) != 1) + 1, default=0)
-years, series = deaths.index[first:], y[first:]
+deaths = deaths.iloc[first:].loc[:, 20:]
+years = deaths.index.rename("year")
 if len(years) < 15:
-    figure.savefig("mortality.png", dpi=110)
-    print(f"A forecast needs 15 years in a row, and the table ends with {len(years)}.")
-    sys.exit()
+    sys.exit(f"A forecast needs 15 years in a row, and the table ends with {len(years)}.")
+edges = np.append(deaths.columns, deaths.columns[-1] + 1)  # the open last age gets one year
+space = gf.spaces.Wasserstein1D(200, support=(20, edges[-1]))
+y = space.from_histograms(deaths, edges)
+
+# %%
+# A backtest shows how each forecaster would have done in the past. US women's gains slowed after
+# 1980, so for them a drift overshoots, and loses to the last table. Report that with the forecast.
 horizon = min(10, len(years) // 4)
+model = gf.FrechetAutoregression(space, order=1, differences=1, random_state=0)
 forecasters = {
     "last table": gf.FrechetAutoregression(space, order=0, differences=1, drift=False),
     "drift": gf.FrechetAutoregression(space, order=0, differences=1),
-    "drift and a lag": gf.FrechetAutoregression(space, order=1, differences=1, random_state=0),
+    "drift and a lag": model,
 }
-results = evaluation.backtest(forecasters, series, horizon=horizon)
+results = evaluation.backtest(forecasters, y, horizon=horizon)
 errors = results.pivot_table("error", "step", "estimator") ** 0.5
-print(f"\nRoot mean squared distance in years, from {results.origin.nunique()} origins")
+print(f"Root mean squared distance in years, from {results.origin.nunique()} origins")
 print(errors.loc[[1, horizon]].round(2))
 
-region = forecasters["drift and a lag"].fit(series).forecast_region(horizon, confidence_level=0.9)
-plotting.plot_forecast(series, region, time=years, unit="age at death", ax=axes[2, 0])
+# %%
+region = model.fit(y).forecast_region(horizon, confidence_level=0.9)
+figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+plotting.plot_forecast(y, region, time=years, unit="age at death", ax=left)
 shown = pd.Categorical([years[0], years[-1], years[-1] + horizon])
-tables = [series[0], series[-1], region.center[-1]]
-plotting.plot_densities(space, tables, shown, label="year", unit="age at death", ax=axes[2, 1])
+tables = [y[0], y[-1], region.center[-1]]
+plotting.plot_densities(space, tables, shown, label="year", unit="age at death", ax=right)
 figure.savefig("mortality.png", dpi=110)
 
+# %%
 # No distribution in a ball has a mean further from the centre's than the radius.
-now, then, radius = series[-1].mean(), region.center[-1].mean(), region.radius[-1]
+now, then, radius = y[-1].mean(), region.center[-1].mean(), region.radius[-1]
+missed = errors.loc[horizon]
 print(
-    f"\nAn autoregression of the yearly changes from {years[0]} to {years[-1]} puts the mean age "
-    f"at death of adults at {then:.1f} years in {years[-1] + horizon}, against {now:.1f} in "
-    f"{years[-1]}. Its 90% region holds the distributions within {radius:.1f} years of the "
-    f"forecast in Wasserstein distance, whose means run from {then - radius:.1f} to "
-    f"{then + radius:.1f}. In backtests {horizon} years ahead it erred by "
-    f"{errors.loc[horizon, 'drift and a lag']:.1f} years, and the last table by "
-    f"{errors.loc[horizon, 'last table']:.1f}."
+    f"An autoregression of the yearly changes from {years[0]} to {years[-1]} puts the mean age at\n"
+    f"death of adults at {then:.1f} years in {years[-1] + horizon}, against {now:.1f} in "
+    f"{years[-1]}. Its 90% region\nholds means from {then - radius:.1f} to {then + radius:.1f}. "
+    f"In backtests {horizon} years ahead it erred by {missed['drift and a lag']:.1f} years\n"
+    f"in Wasserstein distance, and repeating the last table by {missed['last table']:.1f}."
 )

@@ -7,10 +7,13 @@ geomstats' recordings of eight forearm electrodes, one matrix for each time a ge
 
 import matplotlib.pyplot as plt
 import pandas as pd
-from geomstats.datasets.utils import load_emg
 
 import geofrechet as gf
 from geofrechet import datasets, plotting
+
+# isort: split
+# Python 3.15 needs geofrechet to be imported first.
+from geomstats.datasets.utils import load_emg
 
 emg = load_emg().query("exp == 'mg_s1'")
 hold = (emg.label != emg.label.shift()).cumsum()

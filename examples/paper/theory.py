@@ -6,11 +6,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from common import options, save, show
-from geomstats.geometry.euclidean import Euclidean
 from scipy import stats
 
 import geofrechet as gf
 from geofrechet import datasets, evaluation
+
+# isort: split
+# Python 3.15 needs geofrechet to be imported first.
+from geomstats.geometry.euclidean import Euclidean
 
 SIZES = 100 * 2 ** np.arange(6)
 STUDIES = {
