@@ -1,11 +1,22 @@
+import sys
+from pathlib import Path
+
 import geofrechet
+
+sys.path.append(str(Path(__file__).parent / "_extensions"))
 
 project = "geofrechet"
 author = "The geofrechet developers"
 copyright = f"2026, {author}"
 release = geofrechet.__version__
 
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autosummary", "sphinx_gallery.gen_gallery"]
+extensions = [
+    "mathml",
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
 exclude_patterns = ["_build"]
 templates_path = ["_templates"]
 default_role = "literal"
@@ -16,14 +27,26 @@ numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_theme_options = {"navbar_align": "left", "show_toc_level": 2}
+html_math_renderer = "mathml"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_sidebars = {"tutorial": [], "choosing": []}
+html_theme_options = {
+    "navbar_align": "left",
+    "show_toc_level": 2,
+    "secondary_sidebar_items": {"**": ["page-toc"], "spaces": []},
+}
 
+# examples/paper has a mortality.py too, but is not in the gallery.
+suppress_warnings = ["sphinx_gallery.duplicate_filename"]
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py",
-    # These two read files that we may not ship; the guide to data shows their figures.
-    "ignore_pattern": r"mortality|polar_wander",
+    # This one reads a file that we may not ship; the guide to plots shows its figure.
+    "ignore_pattern": r"polar_wander",
+    "within_subsection_order": "ExampleTitleSortKey",
+    "capture_repr": (),
     "abort_on_example_error": True,
     "download_all_examples": False,
     "write_computation_times": False,
