@@ -43,12 +43,9 @@ def grid(glucose=None):
     for width, size in product((1, 20, 435), (40, 200)):
         case = f"asymptotic, {size} rows, {width} coordinates"
         yield case, "vectors", partial(cases.asymptotic, width, size)
-    for kind in ("group of 10", "networks", "lognormal"):
-        yield (
-            f"skewed, {kind}",
-            "networks" if kind == "networks" else MAIN,
-            partial(cases.skewed, kind),
-        )
+    kinds = "group of 10", "lognormal", "networks", "counts in 10 of 60 pairs"
+    for kind, name in zip(kinds, (MAIN, MAIN, "networks", "vectors")):
+        yield f"skewed, {kind}", name, partial(cases.skewed, kind)
     for shape in ("sine", "bump"):
         yield f"debiased, {shape}", MAIN, partial(cases.curves, shape)
     for name, kind in [

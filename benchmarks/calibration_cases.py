@@ -15,6 +15,7 @@ from calibration_data import (
     symmetric,
     truth,
 )
+from geomstats.geometry.euclidean import Euclidean
 
 import geofrechet as gf
 
@@ -149,6 +150,9 @@ def skewed(kind, rng, options):
     if kind == "networks":
         space, x = gf.spaces.GraphLaplacians(10), rng.normal(size=100)
         y = space.from_adjacency(symmetric(1.0 * (rng.uniform(size=(100, 45)) < 0.1), 10, False))
+    elif kind == "counts in 10 of 60 pairs":
+        space, options["clusters"] = Euclidean(20), np.arange(120) // 2
+        x, y = 1.0 * (options["clusters"] < 10), 1.0 * rng.poisson(0.1, (120, 20))
     elif kind == "lognormal":
         space, x = gf.spaces.Wasserstein1D(20), rng.normal(size=50)
         y = rng.lognormal(size=(50, 1)) + rng.lognormal(0, 0.5, (50, 1)) * SCORES
@@ -157,11 +161,9 @@ def skewed(kind, rng, options):
         space, x = gf.spaces.Wasserstein1D(20), 1.0 * (np.arange(201) < 10)
         level = rng.gamma(1.5, size=(201, 1))
         y = np.maximum(80 + 12 * SCORES - 4 * level * np.exp(-SCORES), 0)
-    return {
-        "coverage: slope": holds(
-            gf.coefficient_bands(gf.FrechetRegression(space), x, y, **options), 0
-        )
-    }
+    band = gf.coefficient_bands(gf.FrechetRegression(space), x, y, **options)
+    found = (band.to_frame().qvalue <= 0.05).any()
+    return {"coverage: slope": holds(band, 0), "size: false discoveries": found}
 
 
 def curves(shape, rng, options):

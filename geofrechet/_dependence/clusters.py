@@ -48,15 +48,20 @@ class Clusters(Exchangeable):
         return np.asarray(np.add.reduceat(values[self._order], self._starts))
 
     def shuffled(self, values: Array, rng: np.random.Generator) -> Array:
-        """Clusters that hold one value exchange it. In the others, values move inside them."""
-        pure = np.flatnonzero(self.totals(1 * (values != values[self.firsts][self.labels])) == 0)
-        donors = np.arange(self.n_units)
-        donors[pure] = rng.permutation(pure)
+        """Clusters that hold one value exchange it. In the others, values move inside them.
+
+        Where a cluster holds its values equally often, all the rows of a value move together,
+        which allows for an effect that differs between clusters.
+        """
+        cells, cell_of = np.unique(np.c_[self.labels, values], axis=0, return_inverse=True)
+        (owners, held), cell_of = cells.T, cell_of.ravel()
+        kinds, sizes = np.bincount(owners), np.bincount(self.labels)
+        uneven = np.bincount(owners, np.bincount(cell_of) * kinds[owners] != sizes[owners]) > 0
+        donors, pure = np.lexsort((rng.random(len(cells)), owners)), kinds[owners] == 1
+        donors[pure] = rng.permutation(donors[pure])
         within = np.empty_like(values)
         within[self._order] = values[np.lexsort((rng.random(self.size), self.labels))]
-        return np.where(
-            np.isin(self.labels, pure), values[self.firsts][donors][self.labels], within
-        )
+        return np.where(uneven[self.labels], within, held[donors][cell_of])
 
     def noise(self, sums: Sums, fit: Residuals, null: Residuals | None = None) -> Noise:
         return ClusterNoise(sums, fit, null, self)

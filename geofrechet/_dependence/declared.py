@@ -52,6 +52,8 @@ def _column(values: Any, size: int, name: str) -> pd.Series:
             f"{name} must hold a value for each row; got {values!r}. "
             f'Pass the column itself, as in {name}=table["{values}"].'
         )
+    if isinstance(values, pd.MultiIndex):
+        values = values.tolist()
     if isinstance(values, list | tuple):
         values = pd.Series(values, dtype=object)
         values = np.array(values.tolist(), object) if isinstance(values.get(0), list) else values

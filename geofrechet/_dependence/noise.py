@@ -1,7 +1,7 @@
 """The error of weighted sums of the responses: its variance, and resamples of both."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -51,11 +51,12 @@ class Noise(ABC):
     def resample(self, scheme: int, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """`(count, m, d)` errors, and their variances as each resample would estimate them."""
 
-    def least_pvalues(self, ratios: Array, units: Array) -> Array:
-        """For `(m, d)` t ratios: what the bootstrap must not undercut."""
-        return np.zeros_like(ratios)
+    def least_pvalues(self, squares: Array, units: Array, dimensions: Any = 1) -> Array:
+        """What the bootstrap must not undercut, for squared t ratios or studentised lengths."""
+        return np.zeros_like(squares)
 
-    def least_critical(self, level: float, units: Array) -> Array:
+    def least_square(self, level: float, units: Array, dimensions: Any = 1) -> Array:
+        """The same for their critical value."""
         return np.zeros_like(units)
 
     def note(self) -> str | None:

@@ -14,15 +14,25 @@ from .noise import Factors, Noise, Residuals, Sums, apply_weights, effective_cou
 _BLIND = 0.02
 # A standard error is at least this share of what equal noise would give it.
 _FLOOR = 0.3
-# Rows this few cannot tell their own noise.
-_FEW_ROWS = 3.5
+# Two clusters' multipliers can cancel their residuals, so a resample keeps this share of its own.
+_CLUSTER_FLOOR = 0.1
+# Units this few cannot tell their own noise.
+FEW_UNITS = 3.5
 # Matrix products beat a refit of each resample up to about this many for each unit's row.
 _MOST_PRODUCTS = 60
 _MOST_TOTALS = 2**24
 
 
 class _WildNoise(Noise):
-    """A subclass says what a unit is, and how units are drawn."""
+    """A subclass says what a unit is, and how units are drawn.
+
+    Scheme 0 has multipliers, which keep unequal noise but make it symmetric. Scheme 1 gives each
+    unit the residual of another, which keeps its skew instead.
+    """
+
+    n_schemes = 2
+    _noun: str
+    _scale = 1.0
 
     def __init__(self, sums: Sums, fit: Residuals, null: Residuals | None) -> None:
         self.weights, self.fit, shape = sums.weights, fit, sums.values.shape
@@ -34,15 +44,29 @@ class _WildNoise(Noise):
         if self.factors is not None:
             blind = flat(self.factors.blind.reshape(self.weights.shape) ** 2).sum(axis=1)
             self.units[blind > _BLIND * squares.sum(axis=1)] = 0
+        self._centred = self._means(self.residuals)
+        self._centred = self._centred - self._centred.mean(axis=0)
         if self.factors is not None and shape[1] == 1 and self._affords(self.factors):
             self._expand(self.factors)
         else:
             self.factors = None
-        self.floor = self._floor(own)
+        self.floor = self._floor(own) if null is None else 0.0
         self.variance = np.maximum(self._variances(own[:, None])[0], self.floor)
 
+    def note(self) -> str | None:
+        few = (self.units > 0) & (self.units < FEW_UNITS)
+        if not few.any():
+            return None
+        count = round(self.units[few].min())
+        return (
+            f"{few.sum()} of {len(few)} estimates rest on about {count} {self._noun}"
+            f"{'s' * (count > 1)}, too few to tell their own noise, so their intervals are rough. "
+            "Merge rare levels, raise the bandwidth, or stay nearer to the data."
+        )
+
     def resample(self, scheme: int, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        draws = self._draws(scheme, rng, count)
+        size = len(self._centred)
+        draws = rng.integers(size, size=(count, size)) if scheme else self._multipliers(rng, count)
         if self.factors is not None:
             errors, variances = self._by_products(scheme, draws)
         else:
@@ -64,19 +88,45 @@ class _WildNoise(Noise):
         self._grams = loads.swapaxes(1, 2) @ loads
         crossed = self._spread(loads.swapaxes(1, 2)) * factors.weights[:, None]
         self._linear = np.vstack([self.weights[:, 0], factors.right, *crossed])
+        self._of_units = self._totals(self._linear.T).T, self._totals(factors.weights.T).T ** 2
 
     def _by_products(self, scheme: int, draws: Array) -> tuple[Array, Array]:
         size, rank = self._grams.shape[:2]
-        linear, squares = self._products(scheme, draws)
+        linear, squares = self._drawn_products(draws) if scheme else self._products(draws)
         errors, refit, crossed = np.split(linear, [size, size + rank], axis=1)
         pull = self._grams @ refit[:, None]
         pull -= 2 * crossed.reshape(pull.shape)
         return errors, self._scale * (squares + np.einsum("bmpd,bpd->bmd", pull, refit))
 
-    _scale = 1.0
+    def _drawn_products(self, draws: Array) -> tuple[Array, Array]:
+        """Drawing a residual for a unit is giving that unit's weights to the residual's own."""
+        (count, size), residuals = draws.shape, self._centred[:, 0]
+        places = (draws + size * np.arange(count)[:, None]).ravel()
 
-    def _floor(self, residuals: Array) -> Any:
-        return 0.0
+        def moved_to_draws(weights: Array) -> Array:
+            sums = [np.bincount(places, np.tile(w, count), count * size) for w in weights]
+            return np.reshape(sums, (-1, count, size)).swapaxes(0, 1)
+
+        linear, squares = map(moved_to_draws, self._of_units)
+        return _times(linear, residuals), _times(squares, residuals**2)
+
+    def _noise(self, scheme: int, draws: Array) -> Array:
+        """`(n, count, t, d)`."""
+        if scheme:
+            return np.asarray(self._centred[self._spread(draws).T])
+        return np.asarray(self.residuals[:, None] * self._spread(draws).T[:, :, None, None])
+
+    def _floor(self, residuals: Array) -> Array:
+        """From the variance that the sums would have if the units' means had equal noise."""
+        weights = self._totals(self.weights.T).T
+        moments = np.einsum("ntd,nsd->tsd", self._totals(residuals), self._means(residuals))
+        equal = np.einsum("mts,tsd->md", weights @ weights.swapaxes(1, 2), moments)
+        share = np.maximum(_FLOOR, 1 / np.maximum(self.units - 1, 1))
+        return np.asarray(share[:, None] ** 2 * equal / len(residuals))
+
+    def _means(self, values: Array) -> Array:
+        """Of each unit's rows."""
+        return values
 
     def _totals(self, values: Array) -> Array:
         """From rows to units, along the first axis."""
@@ -90,17 +140,13 @@ class _WildNoise(Noise):
     def _affords(self, factors: Factors) -> bool: ...
 
     @abstractmethod
-    def _draws(self, scheme: int, rng: np.random.Generator, count: int) -> Array: ...
-
-    @abstractmethod
-    def _noise(self, scheme: int, draws: Array) -> Array:
-        """`(n, count, t, d)`."""
+    def _multipliers(self, rng: np.random.Generator, count: int) -> Array: ...
 
     @abstractmethod
     def _variances(self, residuals: Array) -> Array: ...
 
     @abstractmethod
-    def _products(self, scheme: int, draws: Array) -> tuple[Array, Array]:
+    def _products(self, multipliers: Array) -> tuple[Array, Array]:
         """`_linear` times each resample's noise, and its sum of `own²`."""
 
 
@@ -109,44 +155,15 @@ def _n_products(factors: Factors) -> int:
 
 
 class RowNoise(_WildNoise):
-    """HC3. Signs keep unequal noise but make it symmetric; drawing rows keeps its skew instead."""
+    """HC3, with a sign for each row."""
 
-    n_schemes = 2
-
-    def __init__(self, sums: Sums, fit: Residuals, null: Residuals | None) -> None:
-        super().__init__(sums, fit, null)
-        self._centred = self.residuals - self.residuals.mean(axis=0)
-
-    def note(self) -> str | None:
-        few = (self.units > 0) & (self.units < _FEW_ROWS)
-        if not few.any():
-            return None
-        return (
-            f"{few.sum()} of {len(few)} estimates rest on about {self.units[few].min():.0f} "
-            "rows, too few to tell their own noise, so their intervals are rough. Merge rare "
-            "levels, raise the bandwidth, or stay nearer to the data."
-        )
-
-    def _floor(self, residuals: Array) -> Array:
-        equal = np.einsum(
-            "mtn,msn,tsd->md",
-            *(self.weights, self.weights, np.einsum("ntd,nsd->tsd", residuals, residuals)),
-        )
-        share = np.maximum(_FLOOR, 1 / np.maximum(self.units - 1, 1))
-        return np.asarray(share[:, None] ** 2 * equal / len(residuals))
+    _noun = "row"
 
     def _affords(self, factors: Factors) -> bool:
         return _n_products(factors) <= _MOST_PRODUCTS
 
-    def _draws(self, scheme: int, rng: np.random.Generator, count: int) -> Array:
-        size = len(self.residuals)
-        draws = rng.integers(size if scheme else 2, size=(count, size))
-        return draws if scheme else 2.0 * draws - 1
-
-    def _noise(self, scheme: int, draws: Array) -> Array:
-        if scheme:
-            return np.asarray(self._centred[draws.T])
-        return np.asarray(self.residuals[:, None] * draws.T[:, :, None, None])
+    def _multipliers(self, rng: np.random.Generator, count: int) -> Array:
+        return 2.0 * rng.integers(2, size=(count, len(self.residuals))) - 1
 
     def _variances(self, residuals: Array) -> Array:
         if self.weights.shape[1] == 1:
@@ -154,22 +171,9 @@ class RowNoise(_WildNoise):
         terms = (np.einsum("tn,nbtd->nbd", own, residuals) for own in self.weights)
         return np.stack([(term**2).sum(axis=0) for term in terms], axis=1)
 
-    def _products(self, scheme: int, draws: Array) -> tuple[Array, Array]:
-        assert self.factors is not None
-        count, size, squares = len(draws), len(self.residuals), self.factors.weights**2
-        if not scheme:
-            residuals, moved = self.residuals[:, 0], draws[:, None] * self._linear
-            return _times(moved, residuals), squares @ residuals**2
-        # Drawing a residual for a row is giving that row's weights to the residual's own row.
-        places = (draws + size * np.arange(count)[:, None]).ravel()
-
-        def moved_to_draws(weights: Array) -> Array:
-            sums = [np.bincount(places, np.tile(w, count), count * size) for w in weights]
-            return np.reshape(sums, (-1, count, size)).swapaxes(0, 1)
-
-        residuals = self._centred[:, 0]
-        linear = _times(moved_to_draws(self._linear), residuals)
-        return linear, _times(moved_to_draws(squares), residuals**2)
+    def _products(self, multipliers: Array) -> tuple[Array, Array]:
+        residuals, moved = self.residuals[:, 0], multipliers[:, None] * self._linear
+        return _times(moved, residuals), self._of_units[1] @ residuals**2
 
 
 def _times(weights: Array, values: Array) -> Array:
@@ -181,17 +185,32 @@ def _times(weights: Array, values: Array) -> Array:
 class ClusterNoise(_WildNoise):
     """The cluster jackknife (CR3), with one multiplier for each cluster."""
 
+    _noun = "cluster"
+
     def __init__(self, sums: Sums, fit: Residuals, null: Residuals | None, clusters: Any) -> None:
         self._clusters, self._scale = clusters, 1 - 1 / clusters.n_clusters
         super().__init__(sums, fit, null)
+        self.floor = np.maximum(self.floor, (null is None) * _CLUSTER_FLOOR**2 * self.variance)
+        # Drawn means say nothing of a sum that mostly compares the rows within clusters.
+        between = (self._totals(self.weights.T) * self._means(self.weights.T)).sum(axis=(0, 1))
+        self._between = 2 * between > (self.weights**2).sum(axis=(1, 2))
+
+    def resample(self, scheme: int, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        if scheme and not self._between.any():
+            return np.zeros((count, *self.variance.shape)), np.ones((count, *self.variance.shape))
+        errors, variances = super().resample(scheme, rng, count)
+        return (errors * self._between[:, None] if scheme else errors), variances
 
     # A handful of residuals that happen to be alike give a bootstrap whose tails are too short.
 
-    def least_pvalues(self, ratios: Array, units: Array) -> Array:
-        return np.asarray(2 * special.stdtr(np.maximum(units, 1)[:, None], -ratios))
+    def least_pvalues(self, squares: Array, units: Array, dimensions: Any = 1) -> Array:
+        return np.asarray(special.fdtrc(dimensions, dimensions * np.maximum(units, 1), squares))
 
-    def least_critical(self, level: float, units: Array) -> Array:
-        return np.asarray(special.stdtrit(np.maximum(units, 1), (1 + level) / 2))
+    def least_square(self, level: float, units: Array, dimensions: Any = 1) -> Array:
+        return np.asarray(special.fdtri(dimensions, dimensions * np.maximum(units, 1), level))
+
+    def _means(self, values: Array) -> Array:
+        return np.asarray(self._totals(values) / np.bincount(self._clusters.labels)[:, None, None])
 
     def _totals(self, values: Array) -> Array:
         return np.asarray(self._clusters.totals(values))
@@ -218,11 +237,8 @@ class ClusterNoise(_WildNoise):
         summing = sparse.csr_array((weights.ravel(), places), (rows * count, size))
         return np.asarray(summing @ values).reshape(rows, count, -1)
 
-    def _draws(self, scheme: int, rng: np.random.Generator, count: int) -> Array:
+    def _multipliers(self, rng: np.random.Generator, count: int) -> Array:
         return np.asarray(self._clusters.multipliers(rng, count))
-
-    def _noise(self, scheme: int, draws: Array) -> Array:
-        return np.asarray(self.residuals[:, None] * self._spread(draws).T[:, :, None, None])
 
     def _variances(self, residuals: Array) -> Array:
         parts = range(residuals.shape[2])
@@ -232,5 +248,6 @@ class ClusterNoise(_WildNoise):
         variances = self._scale * np.einsum("mgk,mgk->mk", totals, totals)
         return np.asarray(variances.reshape(len(variances), residuals.shape[1], -1).swapaxes(0, 1))
 
-    def _products(self, scheme: int, draws: Array) -> tuple[Array, Array]:
-        return np.tensordot(draws, self._linear, 1), np.tensordot(draws**2, self._squares, 1)
+    def _products(self, multipliers: Array) -> tuple[Array, Array]:
+        linear = np.tensordot(multipliers, self._linear, 1)
+        return linear, np.tensordot(multipliers**2, self._squares, 1)

@@ -31,11 +31,11 @@ def seeded_clone(estimator: Any, rng: np.random.Generator) -> Any:
     return copy.set_params(**unset) if unset else copy
 
 
-def require_weighted(estimator: Any, purpose: str) -> None:
+def require_weighted(estimator: Any, purpose: str, remedy: str = "") -> None:
     if not isinstance(estimator, WeightedRegressor):
         raise TypeError(
             f"{purpose} needs one of the Fréchet regressions of geofrechet, not a "
-            f"{type(estimator).__name__}. Transform X first, or use formula=."
+            f"{type(estimator).__name__}. Transform X first, or use formula=.{remedy}"
         )
 
 
@@ -118,6 +118,23 @@ def _with_own_rows(estimator: Any, X: Any, y: Any, rows: RowOptions, tally: Tall
         "y are not its training rows. Pass those of these rows, or pass an unfitted estimator."
     )
     return rows
+
+
+def own_clusters(estimator: Any, X: Any, y: Any) -> Any:
+    """Those that it was fitted with, if these are its training rows."""
+    data, tally = getattr(final_estimator(estimator), "_training", None), Tally()
+    if data is None or data.dependence.n_clusters is None:
+        return None
+    rows = _with_own_rows(estimator, X, y, RowOptions(data.sample_weight), tally)
+    tally.report()
+    return rows.clusters
+
+
+def formula_clusters(model: Any) -> Array | None:
+    """Those that a fitted model's random terms imply."""
+    return (
+        model._default_clusters(model._training) if isinstance(model, WeightedRegressor) else None
+    )
 
 
 def _has_rows(estimator: Any, X: Any, matrix: Array) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 from .._blocks import require_table_fits
 from .._dependence.noise import Sums
 from .._estimators.fit import WeightedFit
-from .._estimators.fitting import weighted_fit
+from .._estimators.fitting import require_weighted, weighted_fit
 from .._estimators.training import RowOptions
 from .._public import Public
 from .._types import Array, Seed
@@ -42,8 +42,8 @@ class Band(Public):
         HC3 for independent rows, the jackknife's for clusters, an autoregression's for a series.
     pvalues : ndarray of shape ``(m, *space.shape)``
         Against 0, adjusted over all that the band covers at once.
-    df : ndarray of shape (m,)
-        The degrees of freedom of the t distribution behind the q-values of :meth:`to_frame`.
+    unadjusted_pvalues : ndarray
+        For each entry alone, from which :meth:`to_frame` makes its q-values.
     labels : list or None
         The labels of the responses.
     confidence_level : float
@@ -70,7 +70,7 @@ class Band(Public):
     space: Any = None
     stderr: Array | None = None
     pvalues: Array | None = None
-    df: Array | None = None
+    unadjusted_pvalues: Array | None = None
     terms: list[str] | None = None
     labels: list[Any] | None = None
     confidence_level: float | None = None
@@ -94,7 +94,14 @@ class Band(Public):
         entries = entries_of(
             self.space, self.center.shape[1:], self.labels if labels is None else labels
         )
-        parts = self.df, self.center, self.stderr, self.lower, self.upper, self.pvalues
+        parts = (
+            self.center,
+            self.stderr,
+            self.lower,
+            self.upper,
+            self.pvalues,
+            self.unadjusted_pvalues,
+        )
         rows = range(len(self.center))
         tables = [
             table_of(entries, *(None if p is None else p[row] for p in parts)) for row in rows
@@ -106,8 +113,8 @@ def _flat_fit(
     estimator: Any, X: Any, y: Any, rows: RowOptions, resampler: Resampler
 ) -> WeightedFit:
     remedy = "confidence_region, which serves every estimator and space"
-    purpose = f"A band, unlike {remedy},"
-    fit = weighted_fit(estimator, X, y, rows, resampler.rng, resampler.tally, purpose)
+    require_weighted(estimator, "A band", f" Or use {remedy}.")
+    fit = weighted_fit(estimator, X, y, rows, resampler.rng, resampler.tally, "A band")
     fit.require_smoother("A band", f", or {remedy}")
     if fit.sample.flat is None:
         raise TypeError(
@@ -136,8 +143,8 @@ def coordinate_intervals(
     assert fit.sample.flat is not None
     packing = Packing(fit.sample.flat.twins())
     sums = Sums.of(weights, fit.sample.sites.embedded().take(packing.kept, axis=1))
-    *parts, df = intervals(fit, sums, center[:, packing.kept], level, resampler, together)
-    return Intervals._make([*(part[:, packing.source] for part in parts), df])
+    parts = intervals(fit, sums, center[:, packing.kept], level, resampler, together)
+    return Intervals._make(part[:, packing.source] for part in parts)
 
 
 def labels_of_fit(fit: WeightedFit) -> list[Any] | None:
@@ -145,14 +152,14 @@ def labels_of_fit(fit: WeightedFit) -> list[Any] | None:
 
 
 def _band(fit: Any, found: Intervals, level: float, *bounds: Array, **names: Any) -> Band:
-    center, lower, upper, stderr, pvalues = (
+    center, lower, upper, stderr, pvalues, unadjusted = (
         fit.data.as_given(fit.sample.flat.shaped(each))
-        for each in (*bounds, found.stderr, found.pvalues)
+        for each in (*bounds, found.stderr, found.pvalues, found.unadjusted_pvalues)
     )
     described = {
         "space": fit.geometry.space,
         "labels": labels_of_fit(fit),
-        "df": found.df,
+        "unadjusted_pvalues": unadjusted,
         "confidence_level": level,
         **names,
     }

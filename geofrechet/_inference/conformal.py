@@ -7,7 +7,14 @@ from sklearn.base import MetaEstimatorMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._dependence.declared import dependence_of
-from .._estimators.fitting import features_of, fitted_without, seeded_clone, training_errors
+from .._estimators.fitting import (
+    features_of,
+    fitted_without,
+    formula_clusters,
+    own_clusters,
+    seeded_clone,
+    training_errors,
+)
 from .._estimators.forest import ForestFrechetRegression
 from .._estimators.scoring import geometry_behind, prediction_errors
 from .._predictors.tables import n_rows, take_rows
@@ -115,7 +122,8 @@ class ConformalFrechetRegression(MetaEstimatorMixin, RegressorMixin, StoredEstim
             The responses.
         clusters : array_like of shape (n,), optional
             A label for each row. Whole clusters are held out and count equally, so a ball is for a
-            row of a new cluster.
+            row of a new cluster. By default they are those that `estimator` was fitted with, or
+            the groups of its random terms.
 
         Returns
         -------
@@ -125,10 +133,13 @@ class ConformalFrechetRegression(MetaEstimatorMixin, RegressorMixin, StoredEstim
         size = len(geometry_behind(self.estimator).check(y))
         require_same_length(X=n_rows(X), y=size)
         rng, fitted = as_generator(self.random_state), dict[str, Any]()
+        clusters = own_clusters(self.estimator, X, y) if clusters is None else clusters
         units: Any = dependence_of(np.ones(size, bool), clusters)
         held = units.split(self._held_out_count(units.n_units, units.argument or "samples"), rng)
         labels = None if clusters is None else units.labels
         model = fitted_without(seeded_clone(self.estimator, rng), X, y, held, labels)
+        if clusters is None and (groups := formula_clusters(model)) is not None:
+            return self.fit(X, y, clusters=groups)
         distances = np.sqrt(prediction_errors(model, take_rows(X, held), take_rows(y, held)))
         if self.adaptive:
             features = features_of(model, X)

@@ -18,11 +18,12 @@ from .._vectors import chart_at
 from .._weights.storage import as_weights
 from .bands import coordinate_intervals, labels_of_fit, require_residuals
 from .functionals import Functional, linearised
-from .pivots import Lengths, intervals, note_limits, resampled_lengths, t_ratios
+from .pivots import Lengths, dimensions_of, intervals, note_limits, resampled_lengths, t_ratios
 from .printing import Report
 from .ranks import pvalue_of
 from .resampling import Resampler
 from .tables import entries_of, note_unseen_edges, table_of
+from .terms import DETERMINED
 
 _MOST_PRINTED = 10
 _ROUNDING = 1e-12  # relative
@@ -48,8 +49,8 @@ class Contrast(Public):
         curved one the point's own entries.
     pvalues : ndarray or float
         Against 0, adjusted over the entries.
-    df : float
-        The degrees of freedom of the t distribution behind the q-values of :meth:`to_frame`.
+    unadjusted_pvalues : float or ndarray
+        For each entry alone, from which :meth:`to_frame` makes its q-values.
     space : geomstats space or MetricSpace
         The fitted space.
     labels : list or None
@@ -84,7 +85,7 @@ class Contrast(Public):
     upper: Any = None
     stderr: Any = None
     pvalues: Any = None
-    df: float | None = None
+    unadjusted_pvalues: Any = None
     space: Any = None
     labels: list[Any] | None = None
     at: dict[Any, Any] | None = None
@@ -116,7 +117,7 @@ class Contrast(Public):
             labels = [self.functional]
         entries = entries_of(None if self.functional else self.space, shape, labels)
         parts = self.center, self.stderr, self.lower, self.upper, self.pvalues
-        return table_of(entries, self.df, *parts)
+        return table_of(entries, *parts, self.unadjusted_pvalues)
 
     @property
     def title(self) -> str:
@@ -182,7 +183,9 @@ def _pvalue(fit: WeightedFit, difference: Array, resampler: Resampler) -> float:
     note_limits(noise, fit, resampler.tally)
     observed = Lengths(noise, vectors.signs).ratio(difference @ vectors.values, noise.variance)
     draws = resampled_lengths(noise, vectors.signs, resampler, resampler.new_seed())
-    return max(pvalue_of(observed[0], own[:, 0]) for own in draws) if noise.units[0] else 1.0
+    least = noise.least_pvalues(observed, noise.units, dimensions_of(noise, vectors.signs))
+    pvalues = [float(least[0]), *(pvalue_of(observed[0], own[:, 0]) for own in draws)]
+    return max(pvalues) if noise.units[0] else 1.0
 
 
 def _estimates(
@@ -221,10 +224,9 @@ def _estimates(
         "upper": center + found.half_width,
         "stderr": found.stderr,
         "pvalues": found.pvalues,
+        "unadjusted_pvalues": found.unadjusted_pvalues,
     }
-    return {name: part.reshape(shape)[()] for name, part in parts.items()} | {
-        "df": float(found.df[0])
-    }
+    return {name: part.reshape(shape)[()] for name, part in parts.items()}
 
 
 def contrast(
@@ -334,6 +336,10 @@ def contrast(
         raise ValueError(
             f"at={at!r} and reference={reference!r} give the same fit, whatever the responses. "
             "Give two different settings, of columns that the others do not determine."
+        )
+    if not fit.design.determines(shares @ (ends[0] - ends[1])):
+        raise ValueError(
+            f"at={at!r} against reference={reference!r} is not estimable: {DETERMINED}"
         )
     found = sample.solve(as_weights(weights))
     tally.count(found.converged)

@@ -84,7 +84,9 @@ def frechet_anova(
         Labels of two or more groups, each with at least 2 rows.
     clusters : array_like of shape (n,), optional
         A label for each row, such as the person measured. Clusters that lie in one group exchange
-        their groups, and in the others labels are permuted within the cluster.
+        their groups, and in the others labels are permuted within the cluster. If such a cluster
+        holds its groups in unequal numbers, an effect that differs between clusters counts as an
+        effect; :func:`permutation_test` tests the average one.
     n_resamples : int, default=999
         The number of resamples.
     n_jobs : int, optional

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._blocks import row_blocks
-from .._dependence.noise import Noise, Sums
+from .._dependence.noise import Noise, Sums, effective_count
 from .._estimators.fit import WeightedFit
 from .._tally import Tally
 from .._types import TINY, Array
@@ -16,19 +17,22 @@ from .resampling import Resampler
 
 _MOST_NUMBERS = 2**17  # in the sums of one block
 _CONSTANT = 1e-13  # a coordinate's range, over its size
+_EPSILON = 4 * np.finfo(float).eps
 # A resample may estimate no noise at all; its error is at least this share of the real one.
 _LEAST_ERROR = 1e-9
 # Degrees of freedom below this would make every p-value from the t distribution meaningless.
 _LEAST_DF = 1.0
+# The resampled squared t ratios of all the coordinates are counted in these bins.
+_TAIL_START, _TAIL_STEP, _TAIL_BINS = 4.0, 0.1, 64
 
 
 class Intervals(NamedTuple):
-    """Each is `(m, d)`, but `df`, which is `(m,)`."""
+    """Each is `(m, d)`."""
 
     stderr: Array
     half_width: Array
     pvalues: Array
-    df: Array
+    unadjusted_pvalues: Array
 
 
 def _resamples(noise: Noise, scheme: int, rng: Any, count: int) -> Iterator[tuple[Array, Array]]:
@@ -37,16 +41,38 @@ def _resamples(noise: Noise, scheme: int, rng: Any, count: int) -> Iterator[tupl
 
 
 @dataclass
-class _Largest:
+class _Ratios:
+    """Of each sum: its largest t ratio in each resample, and a histogram of its large ones."""
+
     noise: Noise
     scheme: int
 
-    def ratio(self, errors: Array, variances: Array) -> Array:
-        np.maximum(variances, _LEAST_ERROR**2 * self.noise.variance + TINY, out=variances)
-        return np.asarray(np.sqrt((errors**2 / variances).max(axis=2)))
+    def __call__(self, rng: np.random.Generator, count: int, tally: Tally) -> tuple[Array, Array]:
+        size, width = self.noise.variance.shape
+        largest, counts = [], np.zeros(size * _TAIL_BINS, int)
+        for errors, variances in _resamples(self.noise, self.scheme, rng, count):
+            np.maximum(variances, _LEAST_ERROR**2 * self.noise.variance + TINY, out=variances)
+            squares = np.divide(errors**2, variances, out=variances)
+            largest.append(np.sqrt(squares.max(axis=2)))
+            large = np.flatnonzero(squares > _TAIL_START)
+            bins = _tail_place(squares.ravel()[large]).astype(int)
+            counts += np.bincount(large // width % size * _TAIL_BINS + bins, minlength=len(counts))
+        return np.vstack(largest), counts.reshape(size, _TAIL_BINS)
 
-    def __call__(self, rng: np.random.Generator, count: int, tally: Tally) -> Array:
-        return np.vstack([self.ratio(*r) for r in _resamples(self.noise, self.scheme, rng, count)])
+
+def _tail_place(squares: Array) -> Array:
+    logs = np.log(np.maximum(squares / _TAIL_START, 1))
+    return np.asarray(np.minimum(logs / _TAIL_STEP, _TAIL_BINS - 1))
+
+
+def _tail_counts(histograms: Array, ratios: Array) -> Array:
+    """How many of each sum's resampled ratios exceed each of its `(m, d)` real ones."""
+    above = np.cumsum(histograms[:, ::-1], axis=1)[:, ::-1]
+    below, part = np.divmod(_tail_place(ratios**2), 1)
+    at = below.astype(int)
+    return np.asarray(
+        np.take_along_axis(above, at, 1) - part * np.take_along_axis(histograms, at, 1)
+    )
 
 
 @dataclass
@@ -75,8 +101,9 @@ def note_limits(noise: Noise, fit: WeightedFit, tally: Tally) -> None:
     if blind := int((noise.units == 0).sum()):
         unit = "row" if fit.dependence.n_clusters is None else "cluster"
         tally.note(
-            f"{blind} of {len(noise.units)} estimates rest on a level that only one {unit} has, so "
-            "their error cannot be told and their intervals are infinite. Merge or drop it."
+            f"{blind} of {len(noise.units)} estimates rest on a level that only one {unit} has, or "
+            f"on one {unit} with an extreme predictor or weight, so their error cannot be told and "
+            "their intervals are infinite. Merge or drop the level, or check that predictor."
         )
 
 
@@ -92,35 +119,49 @@ def intervals(
     values, count = sums.values, len(center)
     varies = (np.ptp(values, axis=0) > _CONSTANT * np.abs(values).max(axis=0)).any(axis=0)
     used = varies if varies.any() else np.arange(len(varies)) == 0
+    rounding = _EPSILON * np.abs(sums.weights).sum(axis=2) @ np.abs(values).max(axis=0) * varies
     values = (values[..., used] - values[..., used].mean(axis=0)) * varies[used]
     stderr, units = np.zeros(center.shape), np.empty(count)
     # Every block gets the same resamples, so that an interval does not depend on the others.
-    seed, size, blocks = resampler.new_seed(), max(_MOST_NUMBERS // int(used.sum()), 1), []
+    seed, size = resampler.new_seed(), max(_MOST_NUMBERS // int(used.sum()), 1)
+    blocks, tails, center = [], np.empty(center.shape), center * (np.abs(center) > rounding)
     for rows in (slice(start, start + size) for start in range(0, count, size)):
         noise = fit.noise(Sums(sums.weights[rows], values), rows)
         stderr[rows, used], units[rows] = np.sqrt(noise.variance), noise.units
-        draws = (_Largest(noise, scheme) for scheme in range(noise.n_schemes))
-        blocks.append([resampler.run_batches(draw, "bootstrap", seed) for draw in draws])
+        draws = (_Ratios(noise, scheme) for scheme in range(noise.n_schemes))
+        runs = [list(zip(*resampler.batches(draw, "bootstrap", seed))) for draw in draws]
+        blocks.append([np.vstack(largest) for largest, _ in runs])
+        ratios = t_ratios(center[rows], stderr[rows])
+        tails[rows] = np.max([_tail_counts(np.sum(own, 0), ratios) for _, own in runs], axis=0)
     noise.units = units
     note_limits(noise, fit, resampler.tally)
     null: Array = np.concatenate(blocks, axis=2) * (units > 0)
     if together:
         null = np.broadcast_to(null.max(axis=2, keepdims=True), null.shape)
     critical = np.max([resample_quantile(own, level) for own in null], axis=0)
-    critical = np.maximum(critical, noise.least_critical(level, units))
+    critical = np.maximum(critical, np.sqrt(noise.least_square(level, units)))
     stderr[np.ix_(units == 0, varies)] = np.inf
-    half_width = np.where(units > 0, critical, 1)[:, None] * stderr
+    half_width = np.maximum(np.where(units > 0, critical, 1)[:, None] * stderr, rounding)
     ratios, null = t_ratios(center, stderr), np.sort(null, axis=1)
     below = [[np.searchsorted(own[:, k], ratios[k]) for k in range(count)] for own in null]
     pvalues = 1 - np.min(below, axis=0) / (1 + null.shape[1])
-    pvalues = np.maximum(pvalues, noise.least_pvalues(ratios, units))
-    return Intervals(stderr, half_width, pvalues, np.maximum(units - 1, _LEAST_DF))
+    pvalues = np.maximum(pvalues, noise.least_pvalues(ratios**2, units[:, None]))
+    # Resampled p-values are too coarse for thousands of entries, and the t distribution is blind
+    # to skew. The resamples of all the coordinates together reach far into its tail.
+    unadjusted = 2 * special.stdtr(np.maximum(units - 1, _LEAST_DF)[:, None], -ratios)
+    tails /= resampler.n_resamples * used.sum()
+    return Intervals(stderr, half_width, pvalues, np.maximum(unadjusted, tails))
 
 
 def t_ratios(center: Array, stderr: Array) -> Array:
     """Their sizes; an exact 0 has the ratio 0."""
     exact = np.where(center == 0, 0.0, np.inf)
     return np.asarray(np.divide(np.abs(center), stderr, out=exact, where=stderr > 0))
+
+
+def dimensions_of(noise: Noise, signs: Array) -> Array:
+    """About how many directions the error of each sum has."""
+    return effective_count(noise.variance * (signs > 0))
 
 
 def resampled_lengths(noise: Noise, signs: Array, resampler: Resampler, seed: int) -> list[Array]:

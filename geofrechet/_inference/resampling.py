@@ -12,7 +12,7 @@ from .._types import Array, Seed
 from .._validation import as_generator, check_integer
 
 Draw = Callable[[np.random.Generator, Tally], Any]
-Draws = Callable[[np.random.Generator, int, Tally], Array]  # that many at once
+Draws = Callable[[np.random.Generator, int, Tally], Any]  # that many at once
 _AT_ONCE = 100
 
 
@@ -37,17 +37,20 @@ class Resampler:
 
     def run(self, draw: Draw, label: str) -> Array:
         batches = seeded_batches(self.n_resamples, self.rng)
-        return self._run(functools.partial(_one_by_one, draw), batches, label)
+        return np.concatenate(self._run(functools.partial(_one_by_one, draw), batches, label))
 
     def run_batches(self, draw: Draws, label: str, seed: int | None = None) -> Array:
-        """Runs that are given one `seed` get the same resamples."""
+        return np.concatenate(self.batches(draw, label, seed))
+
+    def batches(self, draw: Draws, label: str, seed: int | None = None) -> list[Any]:
+        """The result of each. Runs that are given one `seed` get the same resamples."""
         rng = self.rng if seed is None else as_generator(seed)
         return self._run(draw, seeded_batches(self.n_resamples, rng, _AT_ONCE), label)
 
-    def _run(self, draw: Draws, batches: list[tuple[int, int]], label: str) -> Array:
+    def _run(self, draw: Draws, batches: list[tuple[int, int]], label: str) -> list[Any]:
         results = run_tasks(
             _draw_batch, draw, batches, n_jobs=self.n_jobs, progress=self.progress, label=label
         )
         for _, tally in results:
             self.tally.add_unconverged(tally)
-        return np.concatenate([values for values, _ in results])
+        return [values for values, _ in results]

@@ -8,7 +8,7 @@ from .._blocks import row_blocks
 from .._dependence.base import Exchangeable
 from .._dependence.clusters import Clusters
 from .._dependence.independent import Independent
-from .._dependence.noise import Sums
+from .._dependence.noise import Sums, effective_count
 from .._estimators.fit import WeightedFit
 from .._tally import Tally
 from .._types import TINY, Array
@@ -72,6 +72,11 @@ class Scores:
             return float(observed[0]), resampler.run_batches(test, "bootstrap")[:, 0]
         observed = test.statistics(np.arange(dependence.n_units)[None])
         return float(observed[0]), resampler.run_batches(test, "permutations")
+
+    def units(self) -> float:
+        """About how many clusters the score rests on."""
+        clusters: Any = self.fit.dependence
+        return float(effective_count(clusters.totals((self.sums**2).sum(axis=0))))
 
     def unseen_share(self) -> float:
         """How much of the score lies where single units fit exactly, so no residual shows noise."""

@@ -215,7 +215,9 @@ def summarize(
         r2=r2,
         adjusted_r2=adjusted(r2, size, fit.design.degrees_of_freedom()),
         loo_error=float(loo_error),
-        pvalue=whole.result.pvalue if whole else np.nan,
+        pvalue=whole.result.pvalue
+        if whole and (whole.df or not fit.dependence.n_clusters)
+        else np.nan,
         terms=pd.DataFrame(list(table.values()), index, ["df", "r2_gain", "pvalue"]),
         title=f"{fit.name} on {space}",
         n_samples=size,

@@ -13,7 +13,6 @@ from .._types import Array
 from ..spaces import Compositions, CorrelationMatrices, GraphLaplacians, Wasserstein1D
 from ..spaces._recognise import geometry_of
 from ..spaces._spd_geometries import Cholesky, LogCholesky
-from .pivots import t_ratios
 
 
 class Entries(NamedTuple):
@@ -50,20 +49,17 @@ def entries_of(space: Any, shape: tuple[int, ...], labels: Sequence[Any] | None)
     return Entries(places[columns, rows] if is_factor else places[rows, columns], index, sign)
 
 
-def table_of(entries: Entries, df: float | None, *estimates: Any) -> pd.DataFrame:
-    """From a center, its standard error, its bounds and its family-wise p-value."""
+def table_of(entries: Entries, *estimates: Any) -> pd.DataFrame:
+    """From a center, its standard error, its bounds, and its p-values, adjusted and not."""
     from scipy import stats
 
-    center, stderr, lower, upper, pvalue = (
+    center, stderr, lower, upper, pvalue, unadjusted = (
         np.full(len(entries.places), np.nan) if each is None else np.ravel(each)[entries.places]
         for each in estimates
     )
     if entries.sign < 0:
         center, lower, upper = 0.0 - center, 0.0 - upper, 0.0 - lower
-    qvalue = np.full(len(center), np.nan)
-    if df is not None:
-        # Resampled p-values stop at 1 / n_resamples, too coarse for thousands of entries.
-        qvalue = stats.false_discovery_control(2 * stats.t.sf(t_ratios(center, stderr), df))
+    qvalue = unadjusted if estimates[-1] is None else stats.false_discovery_control(unadjusted)
     names = "estimate", "stderr", "lower", "upper", "pvalue", "qvalue"
     return pd.DataFrame(
         dict(zip(names, (center, stderr, lower, upper, pvalue, qvalue))), entries.index

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._dependence.wild import FEW_UNITS
 from .._estimators.fit import Fit, WeightedFit
 from .._types import TINY, Array
 from .._validation import check_choice
@@ -16,13 +17,17 @@ from .refit import gain_of
 from .resampling import Resampler
 from .score import Scores
 
-_DETERMINED = (
+DETERMINED = (
     "the other terms determine it. If one of them labels units that were measured repeatedly, "
     "take it out of the model and pass it as clusters=."
 )
 _ONE_CLUSTER_EACH = (
     "it rests on levels that only one cluster has, so it cannot be told from the clusters' own "
     "variation. Leave it out, or test it without clusters."
+)
+_FEW_CLUSTERS = (
+    "A tested term rests on about 3 clusters or fewer, so its p-value is rough, and too small if "
+    "they are noisier than the others. Merge rare levels."
 )
 # `method="auto"` refits up to this much work in one refit; see `WeightedFit.refit_work`.
 MOST_REFIT_WORK = 500_000
@@ -74,15 +79,17 @@ class Tester:
                 else _rank(fit, own_basis)
             )
             if not df:
-                return self._untestable(tested, _DETERMINED)
+                return self._untestable(tested, DETERMINED)
             gain = gain_of(fit, tested, self.studentize, self.tally)
             return TermTest(df, gain.r2 - gain.reduced, gain.test(self.resampler))
         reduced = fit.refit(fit.columns & ~tested) if not own_basis or own_basis.graded else fit
         scores = Scores(fit, self.vectors, own_basis or fit.smoother_basis(reduced))
         if not scores.directions.shape[1]:
-            return self._untestable(tested, _DETERMINED)
+            return self._untestable(tested, DETERMINED)
         if fit.dependence.n_clusters and scores.unseen_share() > _UNSEEN:
             return self._untestable(tested, _ONE_CLUSTER_EACH)
+        if fit.dependence.n_clusters and not fit.dependence.note() and scores.units() < FEW_UNITS:
+            self.tally.note(_FEW_CLUSTERS)
         df = int(tested.sum()) if scores.basis.graded else scores.directions.shape[1]
         linear_gain = self._linear_gain(scores, fit, reduced)
         return TermTest(df, linear_gain, self._by_scores(scores, linear_gain))
@@ -121,7 +128,8 @@ class Tester:
     def _untestable(self, tested: Array, why: str) -> TermTest:
         terms = self.fit.data.predictors.terms
         if names := [name for name, columns in terms.items() if tested[columns].any()]:
-            self.tally.note(f"{' + '.join(map(repr, names))} is not estimable: {why}")
+            subject = repr(names[0]) if len(names) == 1 else "The joint effect of the terms"
+            self.tally.note(f"{subject} is not estimable: {why}")
         return TermTest(0, 0.0, result_of(0.0, np.zeros(self.resampler.n_resamples), self.method))
 
 

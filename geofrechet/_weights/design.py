@@ -128,6 +128,10 @@ class Design(ABC):
             "leave debias out, or fit without the penalty."
         )
 
+    def determines(self, change: Array) -> bool:
+        """For contrasts: whether the rows tell the effect of this change of the columns."""
+        return True
+
     def slope_weights(self) -> Array:
         """For bands of slopes: `(p, n)`, each slope as a combination of the responses."""
         raise TypeError(

@@ -14,6 +14,7 @@ from .rank import FULL_LEVERAGE, span, standardise
 from .residuals import LeastSquaresResiduals
 from .storage import LowRankWeights, PartialWeights, Projector
 
+_ESTIMABLE = 1e-6  # of a column's range
 _SPARSE, _FEWEST_SPARSE = 0.05, 20
 
 
@@ -80,6 +81,14 @@ class LinearDesign(Design):
         if np.ptp(self.sample_weight):  # they stay with the responses
             return None
         return functools.partial(_permuted, self._left(self.X), self.projector.matrix)
+
+    def determines(self, change: Array) -> bool:
+        if self.alpha or not len(self.surplus):
+            return True
+        reached = change @ self.slope_weights() @ (self.X - self.centre)
+        sizes = np.maximum(np.ptp(self.X, axis=0), np.abs(change))
+        rounding = _ESTIMABLE * sizes + _ESTIMABLE**2 * np.abs(self.centre)
+        return bool((np.abs(reached - change) <= rounding).all())
 
     def slope_weights(self) -> Array:
         weights: Array = self.transform @ self.projector.matrix[1:]

@@ -24,12 +24,11 @@ def _rows(band: Band, labels: Any, fdr: float | None) -> list[Effects]:
             f"band must be a Band, not {type(band).__name__}. For a Contrast use plot_contrast, "
             "and for Balls plot_balls."
         )
-    parts = band.center, band.stderr, band.lower, band.upper, band.pvalues
+    parts = band.center, band.stderr, band.lower, band.upper, band.pvalues, band.unadjusted_pvalues
     return [
         Effects(
             band.space,
             band.labels if labels is None else labels,
-            None if band.df is None else band.df[row],
             tuple(None if part is None else part[row] for part in parts),
             fdr,
         )

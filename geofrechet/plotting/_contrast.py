@@ -126,7 +126,9 @@ def plot_contrast(
     if labels is None and not np.ndim(contrast.center):
         labels = [name]
     parts = contrast.center, contrast.stderr, contrast.lower, contrast.upper, contrast.pvalues
-    view = Effects(space, labels, contrast.df, parts, fdr).view(kind, blocks, top)
+    view = Effects(space, labels, (*parts, contrast.unadjusted_pvalues), fdr).view(
+        kind, blocks, top
+    )
 
     coordinate = name or coordinate_of(space)
     in_points = unit is None and space is not None and coordinate == "share"

@@ -55,8 +55,7 @@ class Effects:
 
     space: Any
     labels: Any
-    df: float | None
-    estimates: tuple[Any, ...]  # the center, its standard error, its bounds and its p-value
+    estimates: tuple[Any, ...]  # the center, its standard error, its bounds and both p-values
     fdr: float | None = None
 
     @property
@@ -83,7 +82,7 @@ class Effects:
     def table(self) -> pd.DataFrame:
         """That of `to_frame`, with each pair once, and each entry's place in the flat array."""
         entries = entries_of(self.space, self.shape, self._labels)
-        table = table_of(entries, self.df, *self.estimates)
+        table = table_of(entries, *self.estimates)
         table = table.assign(place=entries.places)
         if self.space is None and self._is_mirrored:
             return table[np.triu(np.ones(self.shape, bool)).ravel()]
@@ -98,8 +97,8 @@ class Effects:
     def significant(self) -> Array:
         if self.fdr is None:
             return np.asarray((self.table["lower"] > 0) | (self.table["upper"] < 0))
-        if self.df is None or self.estimates[1] is None:
-            raise ValueError("fdr needs standard errors, which this band lacks. Leave fdr out.")
+        if self.estimates[-1] is None:
+            raise ValueError("fdr needs p-values, which this band lacks. Leave fdr out.")
         return np.asarray(self.table["qvalue"] <= check_number(self.fdr, "fdr", 0, 1))
 
     @cached_property

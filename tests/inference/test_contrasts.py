@@ -128,7 +128,7 @@ def test_a_table_lists_each_edge_once_by_its_weight_and_labels(trial, rng):
         table.estimate, (weights[drug].mean(0) - weights[~drug].mean(0))[np.triu_indices(4, 1)]
     )
     assert (table.lower < table.upper).all()
-    raw = 2 * stats.t.sf(abs(table.estimate / table.stderr), effect.df)
+    raw = effect.unadjusted_pvalues[np.triu_indices(4, 1)]
     assert_allclose(table.qvalue, multipletests(raw, method="fdr_bh")[1])
     slopes = gf.coefficient_bands(gf.FrechetRegression(space), X, y, **FEW).to_frame()
     assert_allclose(slopes.loc["arm[T.placebo]"].estimate, -table.estimate)

@@ -23,7 +23,8 @@ def stated(space, center, stderr=1.0, **fields):
     center = np.asarray(center, float)
     stderr = np.full(center.shape, stderr)
     bounds = {"lower": center - 3 * stderr, "upper": center + 4 * stderr, "stderr": stderr}
-    rest = {"fits": None, "distance": 1.0, "pvalue": 0.02, "df": 50.0, **SETTINGS, **bounds}
+    bounds["unadjusted_pvalues"] = 2 * stats.t.sf(abs(center) / stderr, 50)
+    rest = {"fits": None, "distance": 1.0, "pvalue": 0.02, **SETTINGS, **bounds}
     return gf.Contrast(space=space, center=center, **(rest | fields))
 
 
