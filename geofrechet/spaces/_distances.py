@@ -8,8 +8,9 @@ import pandas as pd
 
 from .._blocks import row_blocks
 from .._types import ROUNDING, Array
-from .._validation import as_floats, refuse_rows, require_finite
+from .._validation import as_floats, refuse_rows, require_finite, warn
 from ._geometry import Geometry
+from ._labels import are_positions, plain
 from ._symmetric import mirror_advice
 from ._tables import as_table, square_table
 
@@ -18,7 +19,9 @@ def read_distances(distances: Any) -> tuple[Array, tuple[Hashable, ...]]:
     """A checked copy of the table, and the labels of its rows if it has any."""
     given, name = as_table(distances), "distances"
     labels: tuple[Hashable, ...] = ()
+    index: tuple[Hashable, ...] = ()
     if isinstance(given, pd.DataFrame):
+        index = plain(given.index)
         given, labels = square_table(given, name, keep_rows=True)
     table = as_floats(given, name)
     if table.ndim != 2 or not 0 < len(table) == table.shape[1]:
@@ -41,7 +44,22 @@ def read_distances(distances: Any) -> tuple[Array, tuple[Hashable, ...]]:
         refuse_rows(skew, name, "differs from its column, so the table is not symmetric", remedy)
     np.fill_diagonal(mended, 0)
     mended.flags.writeable = False
+    _warn_of_numbers(labels, index)
     return mended, labels
+
+
+def _warn_of_numbers(*sides: tuple[Hashable, ...]) -> None:
+    """A number in `y` cannot say whether it is a label or a position."""
+    for labels in sides:
+        if not are_positions(labels) and any(type(label) in (int, float) for label in labels):
+            warn(
+                f"distances is labelled by numbers, starting {list(labels[:3])}, but a number in y "
+                "is read as a row's position, counted from 0. To go by label, give the rows and "
+                "columns the same text labels, and use those in y. To go by position, pass "
+                "distances.to_numpy().",
+                UserWarning,
+            )
+            return
 
 
 class TableGeometry(Geometry):

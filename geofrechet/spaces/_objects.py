@@ -74,6 +74,7 @@ class MetricSpace(Described):
         distances : (n, n) array or DataFrame
             Symmetric, with zeros on the diagonal; not squared. A DataFrame's columns are matched
             to its rows by label, and labels that are text may stand for row numbers in `y`.
+            Labels that are numbers may not, so they draw a warning unless they are 0, 1, and so on.
 
         Returns
         -------

@@ -257,3 +257,25 @@ def test_a_masked_value_is_missing_however_the_rows_are_held(hold):
         gf.frechet_mean(Euclidean(2), hold(rows))
     found = spaces.Wasserstein1D(1).from_samples(hold(rows), nan_policy="omit")
     assert found.tolist() == [[1], [3]]
+
+
+@pytest.mark.parametrize(
+    ("index", "columns"),
+    [
+        (range(1, 5), range(1, 5)),
+        (range(1, 5), None),
+        (None, range(1, 5)),
+        (range(1, 5), list("1234")),
+        ([3, 2, 1, 0], [3, 2, 1, 0]),
+        ([1.0, 2.0, 3.0, 4.0], [1.0, 2.0, 3.0, 4.0]),
+    ],
+)
+def test_numbers_as_labels_of_distances_are_not_ignored_in_silence(index, columns):
+    places = np.array([0, 1, 10, 3])
+    table = pd.DataFrame(np.abs(places[:, None] - places), index, columns)
+    with pytest.warns(UserWarning, match=r"position.*text labels.*to_numpy"):
+        space = spaces.MetricSpace.from_distances(table)
+    assert gf.frechet_mean(pickle.loads(pickle.dumps(space)), [1, 2, 3]) == 3
+    assert gf.frechet_mean(spaces.MetricSpace.from_distances(table.to_numpy()), [1, 2, 3]) == 3
+    named = spaces.MetricSpace.from_distances(pd.DataFrame(table.to_numpy(), *[list("1234")] * 2))
+    assert gf.frechet_mean(named, list("123")) == 1
