@@ -17,6 +17,7 @@ from .._frames import as_pandas
 from .._predictors.tables import as_table, has_names
 from .._types import Array
 from .._validation import refuse_rows, require_same_length
+from ..spaces import _labels
 from ._text import name_ticks, shortened
 from ._text import plain as plain
 
@@ -215,6 +216,15 @@ def names_of(labels: Sequence[Any] | None, count: int) -> list[str]:
     if len(names) != count:
         raise ValueError(f"labels has {len(names)} entries, not {count}. Give one for each.")
     return names
+
+
+def order_asked(labels: Any, own: Any) -> list[int] | slice:
+    """The index that puts entries named `own` in the order of `labels`, if those are the same."""
+    if labels is None or own is None:
+        return slice(None)
+    have, wanted = (_labels.plain(as_pandas(names)) for names in (own, labels))
+    order = None if _labels.are_positions(have) else _labels.order_of(have, wanted)
+    return slice(None) if order is None else order
 
 
 def cell_edges(places: Array) -> Array:

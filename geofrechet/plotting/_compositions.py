@@ -12,7 +12,18 @@ from .._types import Array
 from ..spaces import Compositions
 from ..spaces._recognise import geometry_of
 from ..spaces._tables import as_table, rows_of
-from ._axes import BESIDE, DATA, FIT, Predictor, axes, cell_edges, finish, level_colors, names_of
+from ._axes import (
+    BESIDE,
+    DATA,
+    FIT,
+    Predictor,
+    axes,
+    cell_edges,
+    finish,
+    level_colors,
+    names_of,
+    order_asked,
+)
 from ._text import shortened, wrapped
 
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
@@ -63,7 +74,8 @@ def plot_compositions(
     x : array_like of shape (n,), optional
         A predictor, which colours the points of a ternary diagram.
     labels : sequence of k names, optional
-        By default those of `y`, or else numbers.
+        By default those of `y`, or else numbers. Its own labels in another order
+        reorder it; other names go by position.
     label : str, optional
         The name of the predictor.
     ax : Axes, optional
@@ -89,8 +101,9 @@ def plot_compositions(
     first = as_table(rows[0]) if rows else None
     count = len(first) if isinstance(first, Sized) else np.shape(y)[-1] if np.ndim(y) == 2 else 3
     geometry = geometry_of(Compositions(count)).labelled_by(y)
-    shares = geometry.check(y)
-    names = names_of(geometry.labels.names if labels is None and geometry.labels else labels, count)
+    own = geometry.labels.names if geometry.labels else None
+    order, names = order_asked(labels, own), names_of(own if labels is None else labels, count)
+    shares = geometry.check(y)[:, order]
     if count != 3:
         if curve is not None:
             raise ValueError(f"curve needs 3 parts, not {count}. Plot the fits as y instead.")
@@ -119,7 +132,7 @@ def plot_compositions(
         zorder=3,
     )
     if curve is not None:
-        ax.plot(*(geometry.check(curve, "curve") @ _CORNERS).T, color=FIT, linewidth=1.6)
+        ax.plot(*(geometry.check(curve, "curve")[:, order] @ _CORNERS).T, color=FIT, linewidth=1.6)
     if along is not None:
         along.key(ax)
     ax.set(xlim=(-0.14, 1.14), ylim=(-0.1, 0.95), aspect="equal")

@@ -14,7 +14,7 @@ from .._types import Array
 from .._validation import as_floats, require_finite, require_same_length
 from ..spaces._labels import Labels, are_positions
 from ..spaces._tables import Layout
-from ._axes import DATA, Predictor, axes, finish, names_of, panels, plain
+from ._axes import DATA, Predictor, axes, finish, names_of, order_asked, panels, plain
 from ._heat_map import HeatMap
 from ._text import LEADING, SMALLEST, extent, fitting_size, shortened, widest, wrapped
 
@@ -39,6 +39,12 @@ def _square(
 
 def _chosen(given: Any, own: Labels | None) -> Any:
     return own.names if given is None and own and not are_positions(own.names) else given
+
+
+def _arranged(values: Array, given: Any, own: Labels | None) -> Array:
+    """Matrices that are in the order of `own`, in that of the labels that were given."""
+    order = order_asked(given, own and own.names)
+    return values[..., order, :][..., order]
 
 
 def _positions(pair: Any, labels: Any, size: int, name: str) -> list[int]:
@@ -69,15 +75,16 @@ def plot_matrix(
     matrix : array_like of shape (k, k), or DataFrame
         The entries.
     labels : sequence of k names, optional
-        By default those of `matrix`, or else numbers.
+        By default those of `matrix`, or else numbers. Its own labels in another order
+        reorder it; other names go by position.
     unit : str, default=""
         The name of the colour scale.
     marked : array_like of bool, of shape (k, k), optional
         The entries that get a dot, such as ``effect.pvalues < 0.05``. A symmetric pattern is
         marked above the diagonal only.
     blocks : sequence of k names, dict or Series, optional
-        The block of each row, such as a region's network; a dict or Series goes by label. Rows and
-        columns are gathered by block, with lines between the blocks.
+        The block of each row, such as a region's network; a dict or Series goes by label, and a
+        list follows `labels`. Rows and columns are gathered by block, with lines between them.
     ax : Axes, optional
         Where to draw; by default on a new figure.
 
@@ -100,7 +107,8 @@ def plot_matrix(
         marked = _square(marked, "marked", 2, own)[0]
         if marked.shape != values.shape or not np.isin(marked, (0, 1)).all():
             raise ValueError(f"marked must hold True or False, in the shape {values.shape}.")
-    shown = HeatMap.square(values, marked, _chosen(labels, own), blocks)
+        marked = _arranged(marked, labels, own)
+    shown = HeatMap.square(_arranged(values, labels, own), marked, _chosen(labels, own), blocks)
     return shown.draw(axes(ax, shown.size()), plain(unit))
 
 
@@ -130,7 +138,8 @@ def plot_matrix_entries(
     entries : sequence of pairs of positions or labels, optional
         At most 36. By default those on and above the diagonal that vary.
     labels : sequence of k names, optional
-        By default those of `y`, or else numbers.
+        By default those of `y`, or else numbers. Its own labels in another order
+        reorder it and the fits; other names go by position.
     label : str, optional
         The name of the predictor.
     ax : Axes, optional
@@ -154,10 +163,11 @@ def plot_matrix_entries(
     >>> ax = plot_matrix_entries(data.y, data.X, fits=data.truth(data.X))
     """
     points, own = _square(y, "y", 3)
-    labels = _chosen(labels, own)
+    points, labels = _arranged(points, labels, own), _chosen(labels, own)
     along, names = Predictor(x, len(points), label), names_of(labels, points.shape[1])
     named = fits if isinstance(fits, Mapping) else {} if fits is None else {"fit": fits}
     curves = [_square(fit, "fits", 3, own)[0] for fit in named.values()]
+    curves = [_arranged(curve, labels, own) for curve in curves]
     if entries is None:
         entries = list(
             zip(*np.nonzero(np.triu(np.ptp(points, axis=0) > 1e-12 * np.abs(points).max())))
@@ -264,7 +274,8 @@ def plot_network(
     laplacian : array_like of shape (k, k)
         A graph Laplacian, or an adjacency matrix.
     labels : sequence of k names, optional
-        By default those of `laplacian`, or else numbers.
+        By default those of `laplacian`, or else numbers. Its own labels in another order
+        reorder it; other names go by position.
     unit : str, default="edge weight"
         The name of the colour scale.
     max_weight : float, optional
@@ -288,6 +299,7 @@ def plot_network(
     >>> ax = plot_network([[1, -1, 0], [-1, 3, -2], [0, -2, 2]], labels=["a", "b", "c"])
     """
     matrix, own = _square(laplacian, "laplacian", 2)
+    matrix = _arranged(matrix, labels, own)
     weights, names = np.triu(np.abs(matrix), 1), names_of(_chosen(labels, own), len(matrix))
     names = list(map(shortened, names))
     margins = 2 * widest(names, 8.5 if len(names) <= 60 else 6) / 72

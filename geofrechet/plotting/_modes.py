@@ -12,7 +12,7 @@ from .._types import Array
 from .._validation import check_integer, check_number
 from ..spaces import GraphLaplacians, Hypersphere, Wasserstein1D
 from ..spaces._recognise import geometry_of
-from ._axes import finish, names_of, panels, plain
+from ._axes import finish, names_of, order_asked, panels, plain
 from ._distributions import _densities
 from ._globe import plot_globe
 from ._matrices import plot_matrix
@@ -48,6 +48,7 @@ def plot_modes(
         How far to move, in standard deviations of the score.
     labels : sequence of names, optional
         One for each entry of a vector, or row of a matrix. By default those of the fit's points.
+        Those in another order reorder the entries; other names go by position.
     unit : str, default=""
         The name of the quantity.
     ax : Axes, optional
@@ -85,11 +86,16 @@ def plot_modes(
     ]
     if isinstance(pca.space_, Hypersphere) and pca.space_.shape == (3,):
         return _on_globe(pca, ends, titles, ax)
-    labels = getattr(pca, "point_labels_", None) if labels is None else labels
+    own = getattr(pca, "point_labels_", None)
+    order, labels = order_asked(labels, own), own if labels is None else labels
     marks = [f"{step * n_std:+g} sd".replace("-", "−") if step else "mean" for step in _STEPS]
     ax, grid = panels(ax, count, "n_components")
     for panel, end, title in zip(grid, ends, titles):
         points = pca.inverse_transform(np.outer(_STEPS, end))
+        if points.ndim == 2:
+            points = points[:, order]
+        elif points.ndim == 3 and points.shape[1] == points.shape[2]:
+            points = points[:, order][..., order]
         _draw(panel, pca.space_, points, marks, labels, unit)
         panel.set_title(title, size="medium")
     if grid[0].lines:

@@ -179,3 +179,49 @@ def test_a_network_joins_the_named_nodes_by_their_weights_with_the_heaviest_on_t
     assert_allclose(edges.get_array(), [1, 2, 3])
     assert edges.get_clim() == (0, 5)
     assert (np.diff(edges.get_linewidths()) > 0).all()
+
+
+NODES, ASKED = list("abc"), list("cab")
+LINKS = pd.DataFrame([[0, 5, 2], [5, 0, 1], [2, 1, 0]], NODES, NODES)
+SHARES = pd.DataFrame([[0.1, 0.2, 0.7], [0.5, 0.4, 0.1], [0.3, 0.1, 0.6]], columns=NODES)
+
+
+def modes(space, y, labels):
+    return plotting.plot_modes(gf.FrechetPCA(space).fit(y), n_components=1, labels=labels)
+
+
+def pixels(ax):
+    ax.figure.set_dpi(40)
+    ax.figure.canvas.draw()
+    return np.asarray(ax.figure.canvas.buffer_rgba())
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda m, s, labels: plotting.plot_matrix(m, marked=np.asarray(m) > 4, labels=labels),
+        lambda m, s, labels: plotting.plot_matrix(m, blocks=list("xyy"), labels=labels),
+        lambda m, s, labels: plotting.plot_network(m, labels=labels),
+        lambda m, s, labels: plotting.plot_matrix_entries(
+            [m, 2 * m], [0, 1], fits=np.array([m, 3 * m]), entries=[("a", "b")], labels=labels
+        ),
+        lambda m, s, labels: plotting.plot_compositions(s, curve=np.asarray(s), labels=labels),
+        lambda m, s, labels: modes(spaces.Compositions(3, metric="aitchison"), s, labels),
+        lambda m, s, labels: modes(
+            spaces.GraphLaplacians(3),
+            spaces.GraphLaplacians(3).from_adjacency([m, 2 * m, 3 * m]),
+            labels,
+        ),
+    ],
+)
+def test_the_labels_of_an_input_in_another_order_reorder_it(draw):
+    by_pandas = draw(LINKS.loc[ASKED, ASKED].to_numpy(), SHARES[ASKED].to_numpy(), ASKED)
+    assert_array_equal(pixels(draw(LINKS, SHARES, ASKED)), pixels(by_pandas))
+
+
+@pytest.mark.parametrize(
+    ("table", "labels"), [(LINKS, list("cax")), (pd.DataFrame(LINKS.to_numpy()), [2, 0, 1])]
+)
+def test_other_names_go_by_position(table, labels):
+    by_position = plotting.plot_network(table.to_numpy(), labels=labels)
+    assert_array_equal(pixels(plotting.plot_network(table, labels=labels)), pixels(by_position))
