@@ -1,5 +1,6 @@
 """The coding of a formula with smooths and random terms."""
 
+import difflib
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,13 +9,24 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .additive_syntax import RandomTerm, SmoothTerm, read_terms, refuse, unquoted
-from .coding import Predictors
+from .._validation import warn
+from .additive_syntax import (
+    RandomTerm,
+    SmoothTerm,
+    left_side,
+    read_terms,
+    refuse,
+    responses_in,
+    unquoted,
+    with_dot_as,
+)
+from .coding import REMOVED_INTERCEPT, TRANSFORMED_RESPONSE, Predictors
 from .groupings import UNKNOWN, Groups, combined
 from .syntax import Syntax
 from .tables import as_matrix, as_table, has_names, require_size, require_width
 
 FEWEST_VALUES = 4  # that a smooth's column must have
+_ALIKE = 0.75  # the similarity from which one name counts as a misspelling of another
 _EVERY_COLUMN = ""  # the key of the one part of a model without a formula
 
 # From the matrix of each part, and the codes of each grouping column, to a term's columns.
@@ -100,17 +112,17 @@ class AdditivePredictors(Predictors):
                 self._add(name, [name], [name], _Pick([(_EVERY_COLUMN, columns)]))
 
     def _add_formula(self, formula: str) -> None:
-        summands = read_terms(formula)
-        special = [term for term in summands if not isinstance(term, str)]
-        taken = {name for term in special for name in _columns_named(term)}
-        others = "".join(f" + `{label}`" for label in self.labels if str(label) not in taken)
-        spelt = [others if term == "+ ." else term for term in summands]
+        spelt = self._summands(formula)
+        special = [term for term in spelt if not isinstance(term, str)]
         ordinary = " ".join(["1", *(term for term in spelt if isinstance(term, str))])
         waiting = [] if ordinary == "1" else [t.text for t in Syntax(self.labels).terms(ordinary)]
         if not (waiting or special):
             refuse(formula, "has no terms. For a fit without predictors use frechet_mean.")
         if waiting:
             self._part(ordinary)
+        has_intercept = ordinary == "1" or Syntax(self.labels).has_intercept(ordinary)
+        if not (has_intercept or (waiting and self._part(ordinary).implies_intercept())):
+            refuse(formula, REMOVED_INTERCEPT)
         for term in spelt:
             if isinstance(term, SmoothTerm):
                 self._add_smooth(term)
@@ -124,10 +136,29 @@ class AdditivePredictors(Predictors):
         for name in waiting:
             self._add_ordinary(ordinary, name)
 
+    def _summands(self, formula: str) -> list[str | SmoothTerm | RandomTerm]:
+        """A dot stands for the columns that are not the response, nor in a special term."""
+        summands, responses = read_terms(formula), responses_in(left_side(formula))
+        if responses is None:
+            refuse(left_side(formula), TRANSFORMED_RESPONSE)
+        taken = set(responses).union(
+            *(_columns_named(t) for t in summands if not isinstance(t, str))
+        )
+        others = [label for label in self.labels if str(label) not in taken]
+        spelt: list[str | SmoothTerm | RandomTerm] = []
+        for term in summands:
+            if isinstance(term, RandomTerm):
+                spelt.append(term._replace(slopes=with_dot_as(term.slopes, others)))
+            elif isinstance(term, SmoothTerm):
+                spelt.append(term)
+            elif others or term != "+ .":
+                spelt.append(with_dot_as(term, others))
+        return spelt
+
     def _part(self, formula: str, within: str | None = None) -> Predictors:
         if formula not in self._parts:
             try:
-                self._parts[formula] = Predictors(self._table, formula)
+                self._parts[formula] = Predictors(self._table, formula, is_part=True)
             except ValueError as error:
                 if within is None:
                     raise
@@ -179,7 +210,9 @@ class AdditivePredictors(Predictors):
             refuse(term.text, "has a category but no intercept. Write 1 in place of the 0.")
         self.special[term.text] = term
         group = ":".join(term.grouping)
-        names = [f"({effect} | {group})" for effect in ["1", *slopes]]
+        # To a reader of lme4, (x | g) has an intercept.
+        effects = slopes if term.has_intercept else [f"0 + {slope}" for slope in slopes]
+        names = [f"({effect} | {group})" for effect in ["1", *effects]]
         training = [self._groups[name].codes for name in term.grouping]
         self._add(term.text, names, [term.text], _Grouped(term, training))
 
@@ -199,12 +232,25 @@ class AdditivePredictors(Predictors):
             require_width(table.shape[1], len(self.labels), owner)
             table = table.set_axis(self.labels, axis=1)
         labels = {str(label): label for label in table.columns}
+        self._warn_of_misspelt_groupings(list(labels))
         return {
             name: groups.read(table[labels[name]], f"X[{name!r}]")
             if name in labels
             else np.full(len(table), UNKNOWN)
             for name, groups in self._groups.items()
         }
+
+    def _warn_of_misspelt_groupings(self, given: list[str]) -> None:
+        known = set(map(str, self.labels))
+        unknown = {name.strip().casefold(): name for name in given if name not in known}
+        for name in (name for name in self._groups if name not in given):
+            for twin in difflib.get_close_matches(name.strip().casefold(), unknown, 1, _ALIKE):
+                warn(
+                    f"X lacks the grouping {name!r}, so every row gets the population's fit, but "
+                    f"it has {unknown[twin]!r}. Rename that column if it is the grouping, and "
+                    "otherwise drop it.",
+                    UserWarning,
+                )
 
     def matrix_at(self, setting: Mapping[Any, Any], X: Any = None, *, name: str = "at") -> Array:
         """As for any predictors. A grouping that is set to None stands for the population."""

@@ -10,6 +10,9 @@ _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)""")
 _SMOOTH_CALL = re.compile(r"(?<![\w.])(s|te|ti|t2)\s*\(")
 _KEYWORD = re.compile(r"([\w.]+)\s*=(?!=)\s*(.*)", re.DOTALL)
 _AS_FACTOR = re.compile(r"(?:C|factor|as\.factor)\((.*)\)")
+_DOT = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
+_NAME = re.compile(r"""([\w.]+)|`([^`]*)`|Q\(\s*["'](.*)["']\s*\)""")
+_NUMBER = re.compile(r"\d+\.?\d*")
 _OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -56,6 +59,35 @@ def read_terms(formula: str) -> list[str | SmoothTerm | RandomTerm]:
             refuse(text, "cannot be subtracted. Leave it out of the formula.")
         terms += special or [f"{'-' if signed.startswith('-') else '+'} {text}"]
     return terms
+
+
+def left_side(formula: str) -> str:
+    sides = _split(formula, "~")
+    return sides[0] if len(sides) > 1 else ""
+
+
+def responses_in(left: str) -> list[str] | None:
+    """The names that a left side lists, or None if it computes something from them."""
+    if bound := re.fullmatch(r"(?:cbind|c)\s*\((.*)\)|\((.*)\)", left, re.DOTALL):
+        left = bound[1] or bound[2] or ""
+    names = [_NAME.fullmatch(part.strip()) for part in _pieces(left, "[+,]")] if left else []
+    found = [name[name.lastindex or 0] for name in names if name]
+    is_plain = len(found) == len(names) and not any(_NUMBER.fullmatch(n[0]) for n in names if n)
+    return found if is_plain else None
+
+
+def with_dot_as(text: str, columns: list[Any]) -> str:
+    """The text with each `.` spelt out."""
+    pieces = _pieces(text, _DOT.pattern)
+    if len(pieces) > 1 and not columns:
+        refuse(text, "has a dot, but no column is left for it to stand for. Leave it out.")
+    return f"({' + '.join(f'`{column}`' for column in columns)})".join(pieces)
+
+
+def _pieces(text: str, separator: str) -> list[str]:
+    """Split outside quotes, at any depth of brackets."""
+    cuts = [match.start() for match in re.finditer(separator, _without_quotes(text))]
+    return [text[start + 1 : stop] for start, stop in zip([-1, *cuts], [*cuts, len(text)])]
 
 
 def unquoted(name: str) -> str:
@@ -125,6 +157,7 @@ def _smooth(text: str) -> SmoothTerm:
             f"has the option {name}=, which is not offered; there are k=, period= and by=. "
             "For a cycle write s(x, period=24), and for a random effect (1 | g).",
         )
+    _check_arguments(text, variables, options.get("by", ""))
     if len(variables) not in (1, 2) or len(set(variables)) < len(variables):
         refuse(text, "must have one column or two different ones. Write s(x) or s(x1, x2).")
     if any(_SMOOTH_CALL.search(_without_quotes(part)) for part in listed):
@@ -132,6 +165,22 @@ def _smooth(text: str) -> SmoothTerm:
     periods = _periods(text, options.get("period", "None"), len(variables))
     sizes = _sizes(text, options.get("k", "None"), len(variables))
     return SmoothTerm(text, tuple(variables), periods, sizes, options.get("by"))
+
+
+def _check_arguments(text: str, variables: list[str], by: str) -> None:
+    for prefix, given in [*(("", variable) for variable in variables), ("by=", by)]:
+        if _QUOTED.fullmatch(given) and not given.startswith("`"):
+            name = given[1:-1] if given[1:-1].isidentifier() else f"`{given[1:-1]}`"
+            refuse(text, f"has the text {given} where a column belongs. Write {prefix}{name}.")
+        if _NUMBER.fullmatch(given) and not prefix:
+            refuse(text, f"has the number {given} where a column belongs. Write k={given}.")
+        if ":" in _outline(given):
+            remedy = (
+                "Add a column to X that holds the combinations, and give that as by=."
+                if prefix
+                else "Write s(x1, x2) for a surface, or s(x, by=g) for a curve in each level."
+            )
+            refuse(text, f"has the interaction {given} where one column belongs. {remedy}")
 
 
 def _periods(text: str, given: str, count: int) -> tuple[float | None, ...]:

@@ -8,11 +8,22 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from .._validation import warn
+from .additive_syntax import left_side, responses_in
 from .columns import Column, warn_of_misread_text
 from .formula import Coding, FormulaCoding
 from .old_formula import OldCoding
 from .syntax import Syntax
 from .tables import as_matrix, as_table, has_names, require_size, require_width
+
+TRANSFORMED_RESPONSE = (
+    "is on the left side, which is never evaluated: the response is y as given. Transform y "
+    "before the fit, and leave the left side out."
+)
+REMOVED_INTERCEPT = (
+    "removes the intercept, but a Fréchet regression always has one, since a metric space has no "
+    "origin. Leave out the 0 or the - 1."
+)
 
 
 class Predictors:
@@ -29,7 +40,8 @@ class Predictors:
     factors: dict[str, frozenset[str]]
     categorical: list[list[int]]
 
-    def __init__(self, X: Any, formula: str | None = None) -> None:
+    def __init__(self, X: Any, formula: str | None = None, *, is_part: bool = False) -> None:
+        """A part of a larger formula leaves the checks of the whole to its owner."""
         table = as_table(X)
         self.formula, self.named = formula, has_names(table)
         if formula is not None and not (isinstance(formula, str) and self.named):
@@ -56,6 +68,17 @@ class Predictors:
         if coding is not None:
             coding.fit(frame)
         self._adopt(frame, coding)
+        if formula is not None and not is_part:
+            self._warn_of_ignored(formula)
+
+    def _warn_of_ignored(self, formula: str) -> None:
+        if responses_in(left := left_side(formula)) is None:
+            warn(f"formula: {left!r} {TRANSFORMED_RESPONSE}", UserWarning)
+        if not (Syntax(self.labels).has_intercept(formula) or self.implies_intercept()):
+            warn(f"formula: {formula!r} {REMOVED_INTERCEPT}", UserWarning)
+
+    def implies_intercept(self) -> bool:
+        return self._coding is not None and self._coding.implies_intercept()
 
     def _adopt(self, frame: pd.DataFrame, coding: Coding | None) -> None:
         self._frame, self._coding = frame, coding

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._types import TINY, Array
 from .._validation import require_finite
 from .expression import Expression, formula_functions
 from .rowwise import names_in
 from .syntax import Syntax, variable
 
 _KEY = re.compile("\0(\\d+)\0")
+_SPANNED = 1e-8  # the largest miss of a combination of columns that counts as constant
 
 
 class Coding:
@@ -24,6 +25,10 @@ class Coding:
     factors: dict[str, frozenset[str]]
 
     def transform(self, frame: pd.DataFrame) -> Array:
+        raise NotImplementedError
+
+    def implies_intercept(self) -> bool:
+        """Whether the terms span a constant, so that removing the intercept changes no fit."""
         raise NotImplementedError
 
     def _checked(self, matrix: Array) -> Array:
@@ -79,6 +84,17 @@ class FormulaCoding(Coding):
 
     def transform(self, frame: pd.DataFrame) -> Array:
         return self._checked(np.asarray(self._evaluate(self._spec, frame), float)[:, 1:])
+
+    def implies_intercept(self) -> bool:
+        kinds = {key: kind.value for key, (kind, _) in self._spec.encoder_state.items()}
+        for term in self._terms:
+            if all(kinds.get(self._keys[factor]) == "categorical" for factor in term.factors):
+                return True
+        scaled = self.matrix / (np.abs(self.matrix).max(axis=0) + TINY)
+        ones = np.ones(len(scaled))
+        return bool(
+            np.abs(scaled @ np.linalg.lstsq(scaled, ones, rcond=None)[0] - 1).max() < _SPANNED
+        )
 
     def _evaluate(self, source: Any, frame: pd.DataFrame) -> Any:
         from formulaic.errors import FormulaicError

@@ -51,6 +51,12 @@ class Syntax:
 
     def terms(self, formula: str) -> list[Term]:
         """The terms of the right-hand side, without the intercept."""
+        return [term for term in self._right_side(formula) if term.factors]
+
+    def has_intercept(self, formula: str) -> bool:
+        return any(not term.factors for term in self._right_side(formula))
+
+    def _right_side(self, formula: str) -> list[Term]:
         from formulaic import Formula
         from formulaic.errors import FormulaicError
 
@@ -58,7 +64,7 @@ class Syntax:
         try:
             context = {"__formulaic_variables_available__": available}
             parsed = Formula(self._aliased(formula), _context=context)
-            return [self._term(t) for t in getattr(parsed, "rhs", parsed) if t.degree]
+            return [self._term(t) for t in getattr(parsed, "rhs", parsed)]
         except (FormulaicError, SyntaxError, TypeError, AttributeError) as error:
             reason = self.shown(_COLOUR.sub("", str(error)))
             raise ValueError(f"formula {formula!r} cannot be read: {reason}") from error

@@ -104,7 +104,7 @@ def test_nested_and_crossed_groupings_pool_the_coordinates_under_weights():
     assert_allclose(model.variance_components_, variances, rtol=1e-3)
     assert_allclose(model.predict(X), fits, atol=1e-4)
     assert list(model.variance_components_.index) == [
-        *["(1 | school)", "(1 | school:g)", "(x | g)", "(1 | rater)", "Residual"]
+        *["(1 | school)", "(1 | school:g)", "(0 + x | g)", "(1 | rater)", "Residual"]
     ]
 
 
