@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,9 +29,11 @@ from .._validation import (
 )
 from .._vectors import chart_at, logs_in
 from .._weights.storage import as_weights
+from ..spaces._geometry import Geometry
 from ..spaces._labels import Labels
 from ..spaces._recognise import geometry_of
 from .forecast_paths import Futures
+from .forecast_unrolling import reach_far, unrolled
 from .regions import Balls, balls_in
 
 _UNIT_ROOT = 1 + 1e-6  # rounding splits a repeated root of 1 by about this much
@@ -42,9 +45,13 @@ _LARGEST_WEIGHTS = 1e12
 
 
 class _Series:
-    """The points, with their coordinates in the chart at the mean or from classical scaling."""
+    """The points, with their coordinates in the chart at the mean or from classical scaling.
 
-    def __init__(self, sample: Sample, is_scalar: bool, tally: Tally) -> None:
+    A series that is to be differenced, and that reaches far around its space, is unrolled into
+    the chart at its last point.
+    """
+
+    def __init__(self, sample: Sample, is_scalar: bool, terms: Terms, tally: Tally) -> None:
         self.sample, self.is_scalar, ones = sample, is_scalar, np.ones(len(sample.points))
         self.chart = chart_at(sample, sample.mean(ones, tally)[0])
         self.is_curved = self.chart is not None and sample.flat is None
@@ -53,6 +60,10 @@ class _Series:
             self.coordinates, self.locate = axes.scores, axes.scores_of
         else:
             self.coordinates, self.locate = logs_in(self.chart, sample), self.chart.log
+        self.is_unrolled = terms.differences > 0 and bool(self.reach_far(self.coordinates).any())
+        if self.is_unrolled:
+            self.chart, self.coordinates = unrolled(sample.geometry, sample.points)
+            self.is_curved = False  # its steps have their true lengths
         spread = np.sqrt(np.square(self.coordinates).sum(axis=1).mean())
         self.resolution = resolution(sample, ones, spread)
 
@@ -61,6 +72,26 @@ class _Series:
         """The distance from each point to the next."""
         points = self.sample.points
         return np.sqrt(self.sample.geometry.squared_distances(points[1:], points[:-1]))
+
+    def reach_far(self, coordinates: Array) -> Array:
+        if self.chart is None or not self.is_curved:
+            return np.zeros(len(coordinates), bool)
+        return reach_far(self.chart, coordinates)
+
+    def combined(self, weights: Array) -> MeanResult:
+        """Fréchet means, up to the step from which a mean could take the short way round."""
+        if not (self.is_curved or self.is_unrolled):
+            return self.sample.solve(as_weights(weights))
+        assert self.chart is not None
+        planned = weights @ self.coordinates
+        n_means = 0 if self.is_unrolled else np.append(self.reach_far(planned), True).argmax()
+        if n_means == len(weights):
+            return self.sample.solve(as_weights(weights))
+        result = self.chart.exp(planned)
+        if n_means:
+            means = self.sample.solve(as_weights(weights[:n_means]))
+            result.points[:n_means], result.converged[:n_means] = means.points, means.converged
+        return result
 
     def distances_from(self, coordinates: Array, points: Array) -> Array:
         assert self.chart is not None
@@ -103,7 +134,13 @@ class FrechetAutoregression(StoredEstimator):
 
     The :math:`\varphi_k` are numbers, fitted by least squares over all coordinates of the chart at
     the mean. A forecast is thus a signed combination of the past points, and is found as their
-    weighted Fréchet mean. So it lies in the space, and a bare distance will do.
+    weighted Fréchet mean. So it lies in the space, and a bare distance will do. There, though,
+    forecasts stay among the past points, and cannot continue a trend.
+
+    On a circle, a sphere or another space that closes on itself, a mean would take the short way
+    round. So a forecast that comes near a quarter turn from the series' mean follows the chart's
+    geodesic instead. If the series itself reaches that far and `differences` is positive, it is
+    unrolled: each step counts as the shortest way from one point to the next.
 
     Parameters
     ----------
@@ -205,7 +242,7 @@ class FrechetAutoregression(StoredEstimator):
         (terms, order), space, tally = self._checked_terms(), copy.deepcopy(self.space), Tally()
         y = as_table(y) if isinstance(y, Mapping) else y
         geometry = geometry_of(space).labelled_by(y)
-        points = geometry.check(y)
+        points = _checked_series(geometry, y)
         _require_regular_dates(y)
         if len(points) < (needed := terms.shortest_series(order or 0)):
             raise ValueError(
@@ -213,7 +250,9 @@ class FrechetAutoregression(StoredEstimator):
                 f"differences={self.differences} and period={self.period} need at least {needed}. "
                 "Give a longer series, or lower them."
             )
-        series = _Series(Sample(geometry, points.copy()), is_scalar_response(geometry, y), tally)
+        series = _Series(
+            Sample(geometry, points.copy()), is_scalar_response(geometry, y), terms, tally
+        )
         if order is None:
             order = chosen_order(terms, series.coordinates, series.resolution)
         fit = LagRegression(terms, series.coordinates, order, series.resolution)
@@ -241,7 +280,7 @@ class FrechetAutoregression(StoredEstimator):
                 f"horizon={horizon} is too far: the forecast explodes at step {lost.argmax() + 1}. "
                 "Forecast fewer steps, or fit a model that is not explosive."
             )
-        result, tally = series.sample.solve(as_weights(weights)), Tally()
+        result, tally = series.combined(weights), Tally()
         tally.count(result.converged)
         tally.report()
         if series.strays(weights, result.points):
@@ -299,7 +338,7 @@ class FrechetAutoregression(StoredEstimator):
     def _radii(self, forecasts: Array, level: float) -> Array:
         series = self._series
         coordinates = series.coordinates
-        if series.chart is not None and not series.is_curved:
+        if series.sample.flat is not None:
             coordinates = _in_own_span(coordinates)
         fit = LagRegression(self._terms, coordinates, self.order_, series.resolution)
         futures = Futures(fit, coordinates, self._residuals(fit))
@@ -354,14 +393,26 @@ class FrechetAutoregression(StoredEstimator):
 
     def _restore(self, stored: dict[str, Any]) -> None:
         geometry = geometry_of(self.space_).with_labels(Labels.restore(stored["labels"]))
-        self._series = _Series(Sample(geometry, stored["y"]), stored["is_scalar"], Tally())
-        self._terms = Terms(stored["differences"], stored["drift"], stored["period"])
+        self._terms = terms = Terms(stored["differences"], stored["drift"], stored["period"])
+        self._series = _Series(Sample(geometry, stored["y"]), stored["is_scalar"], terms, Tally())
 
 
 def _in_own_span(coordinates: Array) -> Array:
     """With the same distances, in no more columns than rows."""
     is_wide = coordinates.shape[1] > len(coordinates)
     return np.asarray(np.linalg.qr(coordinates.T, mode="r")).T if is_wide else coordinates
+
+
+def _checked_series(geometry: Geometry, y: Any) -> Array:
+    """The usual remedy for a bad row is to drop it, which here would shift the lags."""
+    try:
+        return geometry.check(y)
+    except ValueError as error:
+        remedy = (
+            "Fill such rows in, or fit the stretch after the last; dropping them shifts the lags."
+        )
+        error.args = (re.sub(r"Drop such rows[^.]*\.", remedy, str(error)),)
+        raise
 
 
 def _require_regular_dates(y: Any) -> None:
@@ -399,6 +450,13 @@ def _doubts(series: _Series, fit: LagRegression) -> str:
     if series.is_torn():
         notes.append(
             "The series goes all the way around the space, which one chart cannot follow. "
-            "Fit a shorter, recent stretch."
+            "Set differences=1, or fit a shorter, recent stretch."
+        )
+    terms = fit.terms
+    repeats_the_last = (terms.differences, terms.n_intercepts, fit.order) == (1, 0, 0)
+    if series.chart is None and terms.differences and not repeats_the_last:
+        notes.append(
+            "On a bare distance every forecast is one of the past points, so differences cannot "
+            "continue a trend. Use a space with geodesics, or set differences=0."
         )
     return " ".join(notes)

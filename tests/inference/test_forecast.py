@@ -5,14 +5,18 @@ import pandas as pd
 import polars as pl
 import pytest
 from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, signal, stats
+from scipy.spatial.transform import Rotation
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 import geofrechet as gf
 from geofrechet import FrechetAutoregression, datasets, evaluation, spaces
+from geofrechet._inference.forecast_unrolling import reach_far
+from geofrechet.spaces._recognise import geometry_of
 from tests.cases import CASES, LINE, OURS, distances
 from tests.estimators.test_pca import named_modules
 
@@ -92,12 +96,64 @@ def test_a_drift_continues_a_geodesic(name):
     assert_allclose(model.forecast(6), y[20:], atol=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("length", [3.0, 3.3, 5, 9])
-def test_a_series_that_goes_around_the_sphere_warns(length):
-    y = geodesic("sphere", np.linspace(0, length, 30))
-    with pytest.warns(gf.DegenerateDesignWarning, match="around the space"):
-        FrechetAutoregression(spaces.Hypersphere(2), **DRIFT).fit(y).forecast(10)
+def turning(name, degrees):
+    """Points of a closed geodesic."""
+    if name == "circle":
+        return spaces.Hypersphere(1), spaces.from_angles(degrees)
+    if name == "sphere":
+        return spaces.Hypersphere(2), geodesic("sphere", np.radians(degrees))
+    turns = Rotation.from_rotvec(np.outer(degrees, [0.6, 0, 0.8]), degrees=True)
+    return SpecialOrthogonal(3), (Rotation.from_rotvec([1, 0, 0]) * turns).as_matrix()
+
+
+@pytest.mark.parametrize("name", ["circle", "sphere", "rotations"])
+@pytest.mark.parametrize(("size", "step"), [(40, 10), (36, 10), (20, 8), (30, 6), (4, 5), (9, 130)])
+def test_a_drift_goes_on_around_the_space(name, size, step):
+    space, y = turning(name, step * np.arange(size + 45))
+    model = FrechetAutoregression(space, **DRIFT).fit(y[:size])
+    assert_allclose(model.forecast(45), y[size:], atol=1e-6)
+    assert_allclose(pickle.loads(pickle.dumps(model)).forecast(3), y[size:][:3], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["circle", "sphere"])
+def test_a_noisy_series_of_many_turns_is_that_of_its_angles(name, rng):
+    angles = 10 * np.arange(100) + 3 * series(rng, size=100)
+    space, y = turning(name, angles)
+    model = FrechetAutoregression(space, differences=1, random_state=0).fit(y)
+    expected = angles[-1] + np.cumsum(AutoReg(np.diff(angles), 1).fit().forecast(20))
+    assert_allclose(model.forecast(20), turning(name, expected)[1], atol=1e-8)
+    line = clone(model).set_params(space=LINE).fit(np.radians(angles))
+    assert_allclose(model.forecast_region(3).radius, line.forecast_region(3).radius)
+
+
+def test_an_undifferenced_series_passes_the_antipode_and_warns_of_a_whole_turn():
+    space, y = turning("circle", 8 * np.arange(60))
+    assert_allclose(FrechetAutoregression(space).fit(y[:20]).forecast(40), y[20:], atol=1e-8)
+    with pytest.warns(gf.DegenerateDesignWarning, match="around the space.*differences=1"):
+        FrechetAutoregression(space).fit(y)
+
+
+@pytest.mark.parametrize("name", ["compositions", "bures-wasserstein"])
+def test_a_boundary_is_not_a_way_round(name):
+    shares = np.linspace(0.6, 0.02, 8)
+    if name == "compositions":
+        space, y = spaces.Compositions(2), np.column_stack([shares, 1 - shares])
+    else:
+        space, y = spaces.spd_matrices(2, name), np.array([np.diag([v, 1]) for v in shares])
+    chart = geometry_of(space).chart(y[3])
+    assert not reach_far(chart, np.outer([1, 3, 10], chart.log(y[-1:]))).any()
+
+
+def test_a_trend_on_a_bare_distance_warns():
+    model = FrechetAutoregression(spaces.MetricSpace(lambda a, b: abs(a - b)), **DRIFT)
+    with pytest.warns(gf.DegenerateDesignWarning, match="one of the past points"):
+        assert model.fit(list(range(9))).forecast(2).tolist() == [8, 8]
+    model.set_params(drift=False).fit(list(range(9)))
+
+
+def test_a_gap_is_to_be_filled_and_not_dropped():
+    with pytest.raises(ValueError, match=r"row 2 holds NaN[^D]*Fill such rows in.*shifts the lags"):
+        FrechetAutoregression(LINE).fit([1, 2, np.nan, 3, 5, 4])
 
 
 def test_luxembourg(shared):
