@@ -9,16 +9,18 @@ from matplotlib.axes import Axes
 
 from .._inference.regions import Balls
 from .._types import Array
-from ..spaces import GraphLaplacians, Hypersphere, Wasserstein1D
+from ..spaces import GraphLaplacians, Hypersphere, Wasserstein1D, to_angles
 from ..spaces._geometry import Geometry
 from ..spaces._labels import Labels
 from ..spaces._recognise import geometry_of
 from ._axes import DATA, FIT, Predictor, axes, finish, names_of, panels, plain
 from ._globe import plot_balls, plot_globe
+from ._laps import broken, start_of_turn, within
 from ._zoom import zoom_globe
 
 _MOST_ENTRIES = 6
 _LEVELS = (0.9, 0.1)
+_PLACES_PER_STEP = 20  # of a ribbon that is cut off at the ends of a turn
 
 
 class _Timeline:
@@ -55,6 +57,32 @@ class _Timeline:
         lower, upper = np.maximum(center - radius, lowest), center + radius
         ax.fill_between(self.future, lower, upper, color=color, alpha=0.2, linewidth=0)
 
+    def angles(self, ax: Axes, angles: Array) -> None:
+        """In one turn. What leaves at the top comes back at the bottom."""
+        size, start = len(self.past), start_of_turn(angles)
+        angles, style = within(angles, start), dict[str, Any](color="C0", marker=".", markersize=3)
+        self._lines["series"] = ax.plot(*broken(self.past, angles[:size]), **style)[0]
+        ax.plot(*broken(self.future, angles[size - 1 :]), linestyle="--", **style)
+        steps = np.arange(len(self.future))
+        places = np.linspace(0, steps[-1], _PLACES_PER_STEP * steps[-1] + 1)
+        radius = np.minimum(np.degrees(np.append(0, self.radius)), 180)
+        times, center, radius = (
+            np.interp(places, steps, values)
+            for values in (self.future, np.unwrap(angles[size - 1 :], period=360), radius)
+        )
+        lower, upper = center - radius - start, center + radius - start
+        for lap in range(int(lower.min() // 360), int(upper.max() // 360) + 1):
+            low, high = (np.clip(edge - 360 * lap, 0, 360) + start for edge in (lower, upper))
+            ax.fill_between(
+                times,
+                low,
+                high,
+                where=(high > start) & (low < start + 360),
+                color="C0",
+                alpha=0.2,
+                linewidth=0,
+            )
+
     def finish(self, ax: Axes, unit: str) -> Axes:
         ax.axvline(self.past[-1], color="0.7", linewidth=0.8, zorder=0)
         self.along.format(ax.xaxis)
@@ -87,9 +115,9 @@ def plot_forecast(
     """A series with its forecast, dashed, and the region around it.
 
     Distributions show their mean and their 10% and 90% quantiles, with the range of the mean over
-    each ball. Numbers and vectors show their entries with theirs, and directions a globe. Other
-    spaces show the six entries that vary most, and in a second panel the distance from the first
-    point with its range. Other objects show that distance alone.
+    each ball. Numbers and vectors show their entries with theirs, the circle its angle, and the
+    sphere a globe. Other spaces show the six entries that vary most, and in a second panel the
+    distance from the first point with its range. Other objects show that distance alone.
 
     Parameters
     ----------
@@ -141,6 +169,9 @@ def plot_forecast(
     timeline = _Timeline(time, len(past), np.asarray(region.radius), label)
     if isinstance(space, Wasserstein1D):
         return _distributions(axes(ax), space, points, timeline, unit)
+    if type(space) is Hypersphere and space.shape == (2,):
+        timeline.angles(ax := axes(ax), to_angles(points))
+        return timeline.finish(ax, unit or "angle (°)")
     if points.ndim == 1:
         return _distances(axes(ax), geometry, points, timeline)
     if labels is None and geometry.labels is not None:

@@ -14,11 +14,14 @@ from .._predictors.slices import Axis, Slice
 from .._types import Array
 from ..spaces import Compositions, Hypersphere, Wasserstein1D, to_angles, to_latlon
 from ._axes import DATA, Predictor, finish, panels, plain
+from ._laps import broken, start_of_turn, within
 
 _LEVELS = (0.9, 0.75, 0.5, 0.25, 0.1)
 _MOST_LINES, _MOST_SCORES, _MOST_MARKS = 10, 3, 300
 # A surface is blank where no row lies within this share of the panel.
 _TOO_FAR = 0.1
+# An angle jumps where a step exceeds these degrees, and this multiple of its usual step.
+_JUMP, _USUAL_STEPS = 30, 5
 
 
 class _Readout(NamedTuple):
@@ -125,12 +128,11 @@ def _readout(model: Any, effects: Effects, functional: Callable[[Any], Any] | No
         names = [f"{level:.0%}" for level in _LEVELS]
         return _Readout(values, names, "quantile", _LEVELS.index(0.5), is_ordered=True)
     if type(space) is Hypersphere and points.shape[1:] == (2,):
-        centre = np.degrees(np.arctan2(*points.sum(axis=0)[::-1])) % 360
-        angles = centre + (to_angles(points) - centre + 180) % 360 - 180
+        angles = within(to_angles(points), start_of_turn(to_angles(points)))
         return _Readout(angles[:, None], ["angle"], "angle (°)", is_angle=True)
     if type(space) is Hypersphere and points.shape[1:] == (3,):
         latitude, longitude = to_latlon(points)
-        longitude = longitude[0] + (longitude - longitude[0] + 180) % 360 - 180
+        longitude = within(longitude, start_of_turn(longitude, (-180, 0)))
         values = np.column_stack([latitude, longitude])
         return _Readout(values, ["latitude", "longitude"], "degrees", is_angle=True)
     if points.dtype != object and points.ndim == 2 and points.shape[1] <= _MOST_LINES:
@@ -179,8 +181,12 @@ def _horizontal(ax: Axes, axis: Axis, ylabel: str) -> Array:
     return _places(axis).values
 
 
-def _joined_up(lines: Array, readout: _Readout) -> Array:
-    return np.unwrap(lines, period=360) if readout.is_angle else lines
+def _line(x: Array, values: Array, is_angle: bool) -> tuple[Array, Array]:
+    """An angle's line breaks where it leaves the turn, and where the fit jumps."""
+    if not is_angle:
+        return x, values
+    usual = np.median(np.abs(np.diff(values)))
+    return broken(x, values, np.clip(_USUAL_STEPS * usual, _JUMP, 180))
 
 
 def _curves(ax: Axes, own: Slice, readout: _Readout, has_key: bool) -> bool:
@@ -193,8 +199,8 @@ def _curves(ax: Axes, own: Slice, readout: _Readout, has_key: bool) -> bool:
     if readout.is_ordered and not others:
         colors = colormaps["viridis"](np.linspace(0.9, 0, len(names)))
     style = "o" if axis.is_discrete else "-"
-    lines = lines if axis.is_discrete else _joined_up(lines, readout)
-    drawn = [ax.plot(x, line, style, color=color)[0] for line, color in zip(lines, colors)]
+    paths = [_line(x, line, readout.is_angle and not axis.is_discrete) for line in lines]
+    drawn = [ax.plot(*path, style, color=color)[0] for path, color in zip(paths, colors)]
     if 1 < len(names) <= _MOST_LINES and (others or not has_key):
         title = plain(", ".join(str(other.label) for other in others))
         options = {"fontsize": "x-small", "title_fontsize": "x-small", "frameon": False}
@@ -206,8 +212,10 @@ def _groups(ax: Axes, own: Slice, readout: _Readout) -> None:
     values = readout.values[:, readout.main]
     if own.axes:
         x = _horizontal(ax, own.axes[0], readout.alone())
-        lines = _joined_up(values.reshape(-1, len(x)), readout)
-        ax.plot(x, lines.T, color=DATA, linewidth=0.8, alpha=max(0.15, len(lines) ** -0.25))
+        lines = values.reshape(-1, len(x))
+        for line in lines:
+            path = _line(x, line, readout.is_angle and not own.axes[0].is_discrete)
+            ax.plot(*path, color=DATA, linewidth=0.8, alpha=max(0.15, len(lines) ** -0.25))
     else:
         ax.plot(np.sort(values), "o", color=DATA, markersize=3)
         finish(ax, f"{plain(own.grouping)}, in order of the fit", readout.alone()).set_xticks([])

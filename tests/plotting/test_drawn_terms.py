@@ -68,6 +68,19 @@ def test_an_angle_passes_north_without_a_jump_along_dates():
     assert_allclose(angles, days - 18262 - 15, atol=1e-6)
 
 
+def test_an_angle_stays_within_a_turn_and_its_line_breaks_where_the_fit_jumps():
+    X = pd.DataFrame({"x": np.linspace(0, 1, 200)})
+    y = gf.spaces.from_angles(720 * X.x + 5)
+    model = additive("s(x, k=12)", gf.spaces.Hypersphere(1)).fit(X, y)
+    x, angles = plot_terms(model).lines[0].get_data()
+    drawn = ~np.isnan(angles)
+    assert not drawn.all()
+    assert np.ptp(angles[drawn]) <= 360
+    assert np.nanmax(np.abs(np.diff(angles))) < 45
+    fits = model.predict({"x": x[drawn]})
+    assert_allclose(gf.spaces.from_angles(angles[drawn]), fits, atol=1e-8)
+
+
 def test_scores_keep_the_distances_between_fits():
     space, X, y = CASES["correlations"].data(40)
     model = additive(space=space).fit(X, y)

@@ -80,3 +80,20 @@ def test_bad_input(rng):
         plot_modes(pca, n_components=2)
     with pytest.raises(TypeError, match="must be a FrechetPCA"):
         plot_modes(PCA())
+
+
+def test_a_series_on_the_circle_is_drawn_as_angles(rng):
+    angles = 5 + 20 * np.arange(35) + rng.normal(size=35)
+    y = gf.spaces.from_angles(angles)
+    model = gf.FrechetAutoregression(gf.spaces.Hypersphere(1), order=0, differences=1)
+    region = model.fit(y).forecast_region(3)
+    ax = plot_forecast(y, region)
+    past, future = (line.get_ydata() for line in ax.lines[:2])
+    ahead = angles[-1] + np.diff(angles).mean() * np.arange(4)
+    assert ax.get_ylabel() == "angle (°)"
+    assert_allclose(past[~np.isnan(past)], angles % 360)
+    assert_allclose(future[~np.isnan(future)], ahead % 360)
+    assert np.nanmax(np.abs(np.diff(past))) < 30
+    assert_allclose(
+        edges(ax, 35), ahead[1] % 360 + np.degrees(region.radius[0]) * np.array([-1, 1])
+    )
