@@ -34,7 +34,7 @@ html_sidebars = {"tutorial": [], "choosing": []}
 html_theme_options = {
     "navbar_align": "left",
     "show_toc_level": 2,
-    "secondary_sidebar_items": {"**": ["page-toc"], "spaces": []},
+    "secondary_sidebar_items": {"**": ["page-toc"], "spaces": [], "from-r": []},
 }
 
 # examples/paper has a mortality.py too, but is not in the gallery.
