@@ -59,13 +59,14 @@ class _Timeline:
 
     def angles(self, ax: Axes, angles: Array) -> None:
         """In one turn. What leaves at the top comes back at the bottom."""
-        size, start = len(self.past), start_of_turn(angles)
+        size, radius = len(self.past), np.minimum(np.degrees(np.append(0, self.radius)), 180)
+        across_the_last_ball = angles[-1] + radius[-1] * np.array([-1, 0, 1])
+        start = start_of_turn(np.append(angles, across_the_last_ball))
         angles, style = within(angles, start), dict[str, Any](color="C0", marker=".", markersize=3)
         self._lines["series"] = ax.plot(*broken(self.past, angles[:size]), **style)[0]
         ax.plot(*broken(self.future, angles[size - 1 :]), linestyle="--", **style)
         steps = np.arange(len(self.future))
         places = np.linspace(0, steps[-1], _PLACES_PER_STEP * steps[-1] + 1)
-        radius = np.minimum(np.degrees(np.append(0, self.radius)), 180)
         times, center, radius = (
             np.interp(places, steps, values)
             for values in (self.future, np.unwrap(angles[size - 1 :], period=360), radius)
@@ -82,6 +83,8 @@ class _Timeline:
                 alpha=0.2,
                 linewidth=0,
             )
+        if np.ptp(ax.get_ylim()) > 270:  # the room for the legend gets no ticks
+            ax.set_yticks(start + np.arange(0, 361, 90))
 
     def finish(self, ax: Axes, unit: str) -> Axes:
         ax.axvline(self.past[-1], color="0.7", linewidth=0.8, zorder=0)
