@@ -1,5 +1,6 @@
 """Cutting rows into blocks that fit the processor's cache and scikit-learn's working memory."""
 
+import os
 from collections.abc import Iterator
 
 from sklearn import get_config
@@ -33,4 +34,17 @@ def require_table_fits(n_rows: int, n_columns: int, what: str, remedy: str) -> N
             f"{what} needs a table of {n_rows:,} by {n_columns:,} numbers ({needed:,.0f} MiB), "
             f"more than the working memory ({allowed:,.0f} MiB). {remedy}, or raise the limit "
             "with sklearn.set_config(working_memory=...)."
+        )
+
+
+def require_memory(n_numbers: float, what: str, remedy: str) -> None:
+    """Refuse work that is larger than the machine's memory, where the system tells its size."""
+    if "SC_PHYS_PAGES" not in getattr(os, "sysconf_names", ()):
+        return
+    needed = 8 * n_numbers / 2**30
+    present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    if needed > present:
+        raise ValueError(
+            f"{what} needs at least {needed:,.0f} GiB, and this machine has {present:,.0f} GiB. "
+            f"{remedy}."
         )

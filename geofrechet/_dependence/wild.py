@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .._blocks import row_blocks
-from .._types import Array
+from .._types import TINY, Array
 from .noise import Factors, Noise, Residuals, Sums, apply_weights, effective_count, flat
 
 # A sum with more of its weight than this where no residual can see has no standard error.
@@ -21,6 +21,7 @@ FEW_UNITS = 3.5
 # Matrix products beat a refit of each resample up to about this many for each unit's row.
 _MOST_PRODUCTS = 60
 _MOST_TOTALS = 2**24
+_MOST_DOUBLES = 2**18
 
 
 class _WildNoise(Noise):
@@ -89,6 +90,7 @@ class _WildNoise(Noise):
         crossed = self._spread(loads.swapaxes(1, 2)) * factors.weights[:, None]
         self._linear = np.vstack([self.weights[:, 0], factors.right, *crossed])
         self._of_units = self._totals(self._linear.T).T, self._totals(factors.weights.T).T ** 2
+        self._drawn = [_Multiplicand(self._centred[:, 0] ** power) for power in (1, 2)]
 
     def _by_products(self, scheme: int, draws: Array) -> tuple[Array, Array]:
         size, rank = self._grams.shape[:2]
@@ -100,7 +102,7 @@ class _WildNoise(Noise):
 
     def _drawn_products(self, draws: Array) -> tuple[Array, Array]:
         """Drawing a residual for a unit is giving that unit's weights to the residual's own."""
-        (count, size), residuals = draws.shape, self._centred[:, 0]
+        count, size = draws.shape
         places = (draws + size * np.arange(count)[:, None]).ravel()
 
         def moved_to_draws(weights: Array) -> Array:
@@ -108,7 +110,7 @@ class _WildNoise(Noise):
             return np.reshape(sums, (-1, count, size)).swapaxes(0, 1)
 
         linear, squares = map(moved_to_draws, self._of_units)
-        return _times(linear, residuals), _times(squares, residuals**2)
+        return self._drawn[0].times(linear), self._drawn[1].times(squares)
 
     def _noise(self, scheme: int, draws: Array) -> Array:
         """`(n, count, t, d)`."""
@@ -171,15 +173,36 @@ class RowNoise(_WildNoise):
         terms = (np.einsum("tn,nbtd->nbd", own, residuals) for own in self.weights)
         return np.stack([(term**2).sum(axis=0) for term in terms], axis=1)
 
+    def _expand(self, factors: Factors) -> None:
+        super()._expand(factors)
+        self._flipped = _Multiplicand(self.residuals[:, 0])
+        self._squares = self._of_units[1] @ self.residuals[:, 0] ** 2
+
     def _products(self, multipliers: Array) -> tuple[Array, Array]:
-        residuals, moved = self.residuals[:, 0], multipliers[:, None] * self._linear
-        return _times(moved, residuals), self._of_units[1] @ residuals**2
+        return self._flipped.times(multipliers[:, None] * self._linear), self._squares
 
 
-def _times(weights: Array, values: Array) -> Array:
-    """One matrix product for all the resamples."""
-    product = weights.reshape(-1, len(values)) @ values
-    return np.asarray(product.reshape(*weights.shape[:2], -1))
+class _Multiplicand:
+    """Residuals to multiply by the weights of many resamples, in one matrix product.
+
+    Large ones are held in single precision, which is twice as fast and far finer than resampling.
+    """
+
+    def __init__(self, values: Array) -> None:
+        self._values, self._scale = values, None
+        if values.size > _MOST_DOUBLES:
+            self._scale = np.abs(values).max(axis=0) + TINY
+            self._values = (values / self._scale).astype(np.float32)
+
+    def times(self, weights: Array) -> Array:
+        rows = weights.reshape(-1, len(self._values))
+        if self._scale is None:
+            product = rows @ self._values
+        else:
+            sizes = np.abs(rows).max(axis=1, keepdims=True) + TINY
+            product = (rows / sizes).astype(np.float32) @ self._values * self._scale
+            product *= sizes
+        return np.asarray(product.reshape(*weights.shape[:2], -1))
 
 
 class ClusterNoise(_WildNoise):

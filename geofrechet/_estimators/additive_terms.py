@@ -1,10 +1,12 @@
 """From the terms of a formula to those of a design, and the checks that need the rows' weights."""
 
 import itertools
+import math
 
 import numpy as np
 import pandas as pd
 
+from .._blocks import require_memory
 from .._predictors.additive import FEWEST_VALUES, AdditivePredictors
 from .._predictors.additive_syntax import RandomTerm, SmoothTerm, refuse, unquoted
 from .._types import Array
@@ -76,6 +78,9 @@ def _knots(term: SmoothTerm, values: Array) -> list[Array]:
             )
         size = size or min(count, _DEFAULT_SIZES[len(term.variables)])
         knots.append(knots_among(distinct, size, period))
+    width = math.prod(map(len, knots))
+    what = f"formula: {term.text!r}, with {width:,} basis functions,"
+    require_memory(width * (len(values) + 4 * width), what, "Lower k")
     return knots
 
 

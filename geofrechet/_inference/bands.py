@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._blocks import require_table_fits
 from .._dependence.noise import Sums
 from .._estimators.fit import WeightedFit
 from .._estimators.fitting import require_weighted, weighted_fit
@@ -19,6 +18,7 @@ from .pivots import Intervals, intervals
 from .resampling import Resampler
 from .tables import entries_of, note_unseen_edges, table_of
 
+_PARTS = 6  # arrays in a band
 _ROUNDING = 1e-12  # of the largest coordinate
 
 
@@ -349,7 +349,7 @@ def confidence_band(
     fit = replace(fit, design=fit.design.debiased()) if debias else fit
     flat, tally, queries = fit.sample.flat, resampler.tally, fit.coded(X_new)
     assert flat is not None
-    require_table_fits(len(queries), len(fit.data.X), "A band", "Give X_new fewer rows")
+    resampler.require_room(len(queries), max(len(fit.data.X), _PARTS * fit.geometry.size), "A band")
     weights, tally.widened = fit.design.at(queries).dense()
     fit = fit.aimed_at(queries, tally)
     average = weights @ fit.sample.sites.embedded()

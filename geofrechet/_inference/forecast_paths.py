@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._blocks import require_memory
 from .._dependence.independent import Independent
 from .._tuning.lags import LagRegression
 from .._types import Array
@@ -34,6 +35,7 @@ class Futures:
     def steps(self, rng: np.random.Generator) -> Iterator[Array]:
         """The `(N_PATHS, dim)` coordinates at step 1, 2 and so on."""
         fit, terms, time = self.fit, self.fit.terms, len(self.coordinates)
+        require_memory(N_PATHS * fit.n_rows, "A region for this series", "Fit on its later part")
         signs = Independent(fit.n_rows).multipliers(rng, N_PATHS)
         coefs = fit.coef + signs @ self.influence
         lags = list(np.diff(self.coordinates, terms.differences, axis=0)[::-1][: fit.order])

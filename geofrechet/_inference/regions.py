@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import require_table_fits, row_blocks
+from .._blocks import row_blocks
 from .._dependence.noise import Sums
 from .._estimators.fit import WeightedFit
 from .._estimators.fitting import any_fit
 from .._estimators.training import RowOptions
 from .._numerics.newton import row_dots
+from .._predictors.tables import n_rows
 from .._public import Public
 from .._sample import Sample
 from .._types import Array, Seed
@@ -91,7 +92,6 @@ def _smoother_radii(
     fit: WeightedFit, queries: Array, center: Array, level: float, resampler: Resampler
 ) -> Array:
     sample, seed = fit.sample, resampler.new_seed()
-    require_table_fits(len(queries), len(fit.data.X), "A ball", "Give X_new fewer rows")
     weights, fit = fit.design.at(queries).dense()[0], fit.aimed_at(queries, resampler.tally)
     center = center.reshape(len(center), *sample.points.shape[1:])
     radii, units = np.empty((2, len(queries)))
@@ -213,6 +213,7 @@ def confidence_region(
     rows, tally = RowOptions(sample_weight, clusters, time), resampler.tally
     fit = any_fit(estimator, X, y, rows, resampler.rng, tally, unwrap=True)
     queries = fit.coded(X_new)
+    resampler.require_room(n_rows(queries), max(n_rows(X), 2 * fit.geometry.size), "A ball")
     center = fit.predict(queries, tally)
     if fit.is_smoother or fit.dependence.argument:
         smoother = fit.require_smoother(f"A ball with {fit.dependence.argument}")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks import require_memory
 from .._parallel import run_tasks, seeded_batches
 from .._tally import Tally
 from .._types import Array, Seed
@@ -30,7 +31,13 @@ class Resampler:
 
     def __init__(self, n_resamples: int, seed: Seed, n_jobs: int | None, progress: bool | None):
         self.n_resamples, self.rng = check_integer(n_resamples, "n_resamples"), as_generator(seed)
+        require_memory(2 * self.n_resamples, f"n_resamples={n_resamples}", "Use fewer")
         self.n_jobs, self.progress, self.tally = n_jobs, progress, Tally()
+
+    def require_room(self, n_queries: int, width: int, what: str) -> None:
+        """For `width` numbers at each query, or for its resamples, and for a copy of them."""
+        needed = 2 * n_queries * max(width, self.n_resamples)
+        require_memory(needed, f"{what} at {n_queries:,} rows", "Give X_new fewer rows at a time")
 
     def new_seed(self) -> int:
         return int(self.rng.integers(2**63))

@@ -11,9 +11,9 @@ from .._types import Array
 from .._validation import warn
 from .additive_syntax import left_side, responses_in
 from .columns import Column, warn_of_misread_text
-from .formula import Coding, FormulaCoding
+from .formula import Coding, FormulaCoding, require_room_for_levels
 from .old_formula import OldCoding
-from .syntax import Syntax
+from .syntax import Syntax, idle_power
 from .tables import as_matrix, as_table, has_names, require_size, require_width
 
 TRANSFORMED_RESPONSE = (
@@ -76,6 +76,13 @@ class Predictors:
             warn(f"formula: {left!r} {TRANSFORMED_RESPONSE}", UserWarning)
         if not (Syntax(self.labels).has_intercept(formula) or self.implies_intercept()):
             warn(f"formula: {formula!r} {REMOVED_INTERCEPT}", UserWarning)
+        if power := idle_power(formula):
+            base, exponent = power
+            warn(
+                f"formula: a power of {base} outside I() is {base} itself, as in R. For the power "
+                f"write I({base}**{exponent}).",
+                UserWarning,
+            )
 
     def implies_intercept(self) -> bool:
         return self._coding is not None and self._coding.implies_intercept()
@@ -220,6 +227,8 @@ class Predictors:
     def _coded(self, frame: pd.DataFrame) -> Array:
         if self._coding is not None:
             return self._coding.transform(frame)
+        for label, column in self._columns.items():
+            require_room_for_levels(len(frame), len(column.levels or ()), f"X[{label!r}]")
         parts = [
             frame[label].to_numpy()[:, None]
             if column.levels is None

@@ -1,11 +1,13 @@
 """Formulas. formulaic is imported on first use, because it is slow to load."""
 
+import math
 import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._blocks import require_memory
 from .._types import TINY, Array
 from .._validation import require_finite
 from .expression import Expression, formula_functions
@@ -14,6 +16,16 @@ from .syntax import Syntax, variable
 
 _KEY = re.compile("\0(\\d+)\0")
 _SPANNED = 1e-8  # the largest miss of a combination of columns that counts as constant
+
+
+def require_room_for_levels(n_rows: int, n_levels: int, name: str) -> None:
+    """A fit holds the indicators, and their decomposition."""
+    remedy = (
+        "If it labels units, leave it out and pass it as clusters=, or give it a random "
+        "intercept, (1 | g), in an AdditiveFrechetRegression"
+    )
+    if n_levels > 1:
+        require_memory(2 * n_rows * n_levels, f"{name}, with {n_levels:,} levels,", remedy)
 
 
 class Coding:
@@ -101,6 +113,10 @@ class FormulaCoding(Coding):
 
         columns = {name: frame[label] for name, label in self._columns.items()}
         values = {key: factor(columns, len(frame)) for key, factor in self._expressions.items()}
+        for term in self._terms:
+            kinds = (getattr(values[self._keys[factor]], "dtype", None) for factor in term.factors)
+            levels = math.prod(len(getattr(kind, "categories", [1])) for kind in kinds)
+            require_room_for_levels(len(frame), levels, f"formula: {term.text!r}")
         try:
             with np.errstate(all="ignore"):
                 rows = pd.DataFrame(index=frame.index)

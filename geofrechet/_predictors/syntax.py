@@ -17,6 +17,14 @@ _ALIAS = re.compile(r"_geofrechet_\d+_")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _MODULES = ("np", "contr")
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+_ADDITIVE = "which needs an AdditiveFrechetRegression, and brackets: (1 | g)."
+_ANY = "Use those of formulaic and of np, as in np.sqrt(x), or compute the column and add it to X."
+_HINTS = {
+    "s": "A smooth is a term of its own in an AdditiveFrechetRegression; here use bs(x, df=5).",
+    "factor": "Write C(x).",
+}
+_POWER = re.compile(r"(?:^|[~+:*])\s*(\w+)\s*(?:\^|\*\*)\s*(\d+)\s*(?=$|[-+:*])")
+_BRACKETS = re.compile(r"\([^()]*\)|\{[^{}]*\}|`[^`]*`")
 SCOPES = (ast.Lambda, *_COMPREHENSIONS)
 
 
@@ -35,6 +43,14 @@ class Term(NamedTuple):
 def variable(position: int) -> str:
     """What the column at this position is called in a resolved tree."""
     return f"_column_{position}_"
+
+
+def idle_power(formula: str) -> tuple[str, str] | None:
+    """The `x` and 2 of a term `x^2`, which in a formula is `x` crossed with itself, and so `x`."""
+    while _BRACKETS.search(formula):
+        formula = _BRACKETS.sub("?", formula)
+    found = _POWER.search(formula)
+    return (found[1], found[2]) if found else None
 
 
 class Syntax:
@@ -67,6 +83,7 @@ class Syntax:
             return [self._term(t) for t in getattr(parsed, "rhs", parsed)]
         except (FormulaicError, SyntaxError, TypeError, AttributeError) as error:
             reason = self.shown(_COLOUR.sub("", str(error)))
+            reason = f"| marks a random term, {_ADDITIVE}" if "|" in formula else reason
             raise ValueError(f"formula {formula!r} cannot be read: {reason}") from error
 
     def tree(self, factor: Factor, functions: Container[str]) -> ast.expr:
@@ -179,8 +196,8 @@ class _Resolver(ast.NodeTransformer):
             node.func = self.visit(node.func)
         elif not self._is_known(node.func) and name not in self._local:
             raise ValueError(
-                f"formula: there is no function {self._syntax.shown(name)!r}. Use those of "
-                "formulaic and of np, or compute the column and add it to X."
+                f"formula: there is no function {self._syntax.shown(name)!r}. "
+                + _HINTS.get(name, _ANY)
             )
         node.args = [
             # In C(g, Sum) the second argument is the contrast, even beside a column of that name.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
-from .._blocks import row_blocks
+from .._blocks import require_memory, row_blocks
 from .._types import TINY, Array
 
 _HIGHEST_ORDER = 12  # that is tried unasked
@@ -46,6 +46,7 @@ class LagRegression:
 
     def __init__(self, terms: Terms, coordinates: Array, order: int, resolution: float) -> None:
         self.terms, self.order = terms, order
+        require_memory(4 * order**2, f"order={order}", "Lower the order")
         series = np.diff(coordinates, terms.differences, axis=0)
         # The targets are column 0, and lag k is column k.
         self._columns = [series[order - k : len(series) - k] for k in range(order + 1)]

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import geofrechet as gf
+from geofrechet._dependence import wild
 from geofrechet._dependence.clusters import Clusters
 from tests.cases import LINE
 
@@ -119,3 +120,13 @@ def test_a_grouped_tables_index_serves_as_clusters(rng):
         gf.coefficient_bands(MODEL, x, y, clusters=c, **DRAWS) for c in (labels, index)
     )
     assert_allclose(paired.upper, plain.upper)
+
+
+@pytest.mark.parametrize("clusters", [None, np.arange(40) // 2])
+def test_single_precision_changes_no_band_whatever_the_units(rng, monkeypatch, clusters):
+    x, units = 1e30 * (np.arange(40) < 16), np.array([1e-60, 1, 1e60])
+    model, y = gf.FrechetRegression(Euclidean(3)), rng.lognormal(size=(40, 3)) * units
+    double = gf.coefficient_bands(model, x, y, clusters=clusters, **DRAWS)
+    monkeypatch.setattr(wild, "_MOST_DOUBLES", 0)
+    single = gf.coefficient_bands(model, x, y, clusters=clusters, **DRAWS)
+    assert_allclose(single.upper - single.center, double.upper - double.center, rtol=1e-5)

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -88,3 +89,19 @@ def test_a_misspelt_grouping_warns():
         with pytest.warns(UserWarning, match=f"lacks the grouping 'Subject'.*{name!r}"):
             assert_allclose(model.predict({"x": [0], name: 3}), population)
     assert not np.allclose(model.predict({"x": [0], "Subject": 3, "subject": 3}), population)
+
+
+@pytest.mark.parametrize("formula", ["x + x^2", "x**2 + z", "y ~ x ^ 2"])
+def test_a_bare_power_gets_a_warning_whose_remedy_fits_the_square(rng, formula):
+    X = pd.DataFrame(rng.normal(size=(20, 2)), columns=["x", "z"])
+    with pytest.warns(UserWarning, match=r"write I\(x\*\*2\)"):
+        gf.FrechetRegression(LINE, formula=formula).fit(X, X.x**2)
+    mended = gf.FrechetRegression(LINE, formula="(x + z)^2 + I(x**2)").fit(X, X.x**2)
+    np.testing.assert_allclose(mended.predict(X), X.x**2, atol=1e-10)
+
+
+@pytest.mark.parametrize("formula", ["x | z", "x + (1 | z)", "s(x)"])
+def test_additive_syntax_in_a_global_fit_names_the_estimator(rng, formula):
+    X = pd.DataFrame(rng.normal(size=(20, 2)), columns=["x", "z"])
+    with pytest.raises(ValueError, match="AdditiveFrechetRegression"):
+        gf.FrechetRegression(LINE, formula=formula).fit(X, X.x)

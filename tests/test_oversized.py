@@ -1,0 +1,40 @@
+"""Work that cannot fit in memory is refused before it starts."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geofrechet as gf
+from tests.cases import LINE
+
+pytestmark = pytest.mark.skipif(not hasattr(os, "sysconf"), reason="the memory's size is unknown")
+x = np.random.default_rng(0).uniform(size=4000)
+TABLE = pd.DataFrame({"x": x, "g": pd.Categorical(np.arange(4000) // 2), "k": np.arange(4000) // 2})
+MODEL = gf.FrechetRegression(LINE)
+
+
+def additive(formula):
+    return gf.AdditiveFrechetRegression(LINE, formula=formula).fit(TABLE, x)
+
+
+CALLS = {
+    "X\\['g'\\], with 2,000 levels": lambda: MODEL.fit(TABLE, x),
+    "'x:C\\(k\\)', with 2,000": lambda: gf.FrechetRegression(LINE, formula="x:C(k)").fit(TABLE, x),
+    "with 2,000 levels": lambda: additive("s(x, by=g)"),
+    "3,000 basis functions": lambda: additive("s(x, k=3000)"),
+    "A band at 4,000 rows": lambda: gf.confidence_band(MODEL, x, x, x),
+    "A ball at 4,000 rows": lambda: gf.confidence_region(MODEL, x, x, x),
+    "n_resamples=": lambda: gf.permutation_test(MODEL, x, x, n_resamples=10**11),
+    "order=1500": lambda: gf.FrechetAutoregression(LINE, order=1500).fit(x),
+    "A region": lambda: gf.FrechetAutoregression(LINE, order=1).fit(x).forecast_region(1),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_refusal_names_what_is_too_large(monkeypatch, name):
+    small, real = {"SC_PHYS_PAGES": 2**13, "SC_PAGE_SIZE": 2**12}, os.sysconf
+    monkeypatch.setattr(os, "sysconf", lambda key: small.get(key) or real(key))
+    with pytest.raises(ValueError, match=f"{name}.* needs at least .* this machine has"):
+        CALLS[name]()
