@@ -33,7 +33,7 @@ from ._validation import DegenerateDesignWarning
 if _typing.TYPE_CHECKING:
     from ._selection.selector import FrechetFeatureSelector
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AdditiveFrechetRegression",
     "BackscoredRegression",

@@ -96,7 +96,8 @@ class Training:
         listed = ", ".join(map(repr, names[:10])) + (", ..." if len(names) > 10 else "")
         return (
             f"X: {len(names)} columns are constant or collinear with earlier ones, and were "
-            f"left out: {listed}. Drop them; with more columns than rows, set alpha."
+            f"left out: {listed}. Drop them; with more columns than rows, set alpha in a "
+            "FrechetRegression."
             if names
             else None
         )

@@ -43,7 +43,7 @@ def _note(contrast: Contrast, shows_intervals: bool) -> str:
         center, lower, upper = (f"{np.ravel(part)[0]:.3g}".replace("-", "−") for part in parts)
         return f"{center}, with {level} interval {lower} to {upper}."
     # The test of the whole point would be misread beside a functional's intervals.
-    overall = "" if contrast.functional else f"Overall p = {contrast.pvalue:.2g}."
+    overall = "" if contrast.functional else f"For the distance, p = {contrast.pvalue:.2g}."
     return (f"{level} simultaneous intervals. " * shows_intervals + overall).strip()
 
 

@@ -241,7 +241,7 @@ def plot_change_point(
     ax, critical = axes(ax), float(np.quantile(result.null_distribution, 0.95))
     ax.plot(times[result.splits], result.scan, color=DATA)
     ax.axhline(critical, color="0.4", linestyle="--", linewidth=1, label="5% critical value")
-    ax.axvline(times[result.location], color=FIT, label=f"change, p = {result.pvalue:.3g}")
+    ax.axvline(times[result.location], color=FIT, label=f"best split, p = {result.pvalue:.3g}")
     ax.legend(frameon=False)
     ax.set_ylim(bottom=0)
     along.format(ax.xaxis)

@@ -162,4 +162,4 @@ def test_a_scan_stands_at_the_first_row_after_each_split(x, places):
     assert_allclose(scan.get_data(), [places, [10, 30, 120, 20]])
     assert_allclose(critical.get_ydata(), 95)
     assert_allclose(change.get_xdata(), places[2])
-    assert legend(ax) == ["5% critical value", "change, p = 0.01"]
+    assert legend(ax) == ["5% critical value", "best split, p = 0.01"]
