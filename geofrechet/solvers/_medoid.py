@@ -1,5 +1,6 @@
 """The solver that needs only distances."""
 
+import copy
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from .._types import Array
 from .._weights.storage import as_weights
 from ..spaces._distances import TableGeometry
 from ..spaces._geometry import Geometry
+from ..spaces._labelled_array import bare
 from ..spaces._recognise import geometry_of
 from ._base import Solver
 
@@ -109,6 +111,15 @@ class Medoid(Solver):
     """
 
     candidates: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"candidates": bare(self.candidates)}
+
+    def __deepcopy__(self, memo: Any) -> "Medoid":
+        # A pickle holds plain arrays, but a clone must keep the candidates' labels.
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def fit(self, space: Any, points: Array) -> "Medoid":
         geometry = geometry_of(space)

@@ -5,6 +5,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 from .._public import publish as _publish
 from ._compositions import Compositions
 from ._correlation import CorrelationMatrices
+from ._labelled_array import _load_labelled as _load_labelled
 from ._laplacians import GraphLaplacians
 from ._objects import MetricSpace
 from ._series import covariances_from_series

@@ -16,6 +16,7 @@ from .._validation import refuse_rows
 from ._base import Described
 from ._distances import TableGeometry, read_distances
 from ._geometry import Geometry
+from ._labelled_array import bare
 from ._labels import Labels, matched, plain
 
 
@@ -177,7 +178,7 @@ def _detached(value: Any, copies: dict[int, Any]) -> Any:
     copy = copies[id(value)] = value
     is_table = isinstance(value, np.ndarray | np.void | pd.DataFrame | pd.Series)
     if is_table or sparse.issparse(value) or type(value) in (set, bytearray):
-        copy = value.copy()
+        copy = bare(value).copy()
     elif type(value) is dict:
         copy = {key: _detached(item, copies) for key, item in value.items()}
     elif type(value) in (list, tuple):

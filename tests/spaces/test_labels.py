@@ -205,6 +205,20 @@ def converted():
         lambda y: y.copy(),
         lambda y: np.concatenate([y, y]),
         lambda y: np.stack([y[0], y[2]]),
+        lambda y: y.round(4),
+        lambda y: np.round(y, decimals=1),
+        lambda y: y.astype(np.float32),
+        lambda y: [point.astype(int) for point in y],
+        lambda y: np.take(y, [2, 0], axis=0),
+        lambda y: [y.take(2, -3), np.take(y, 0, 0)],
+        lambda y: np.delete(y, 1, axis=0),
+        lambda y: np.delete(y, [0], 0),
+        lambda y: np.compress([True, False, True], y, axis=0),
+        lambda y: np.repeat(y, 2, axis=0),
+        lambda y: np.append(y, y, axis=0),
+        lambda y: pickle.loads(pickle.dumps(y)),
+        lambda y: pickle.loads(pickle.dumps(list(y), protocol=5)),
+        np.copy,
         copy.deepcopy,
         list,
     ],
@@ -229,11 +243,36 @@ def reorder_in_place(y):
         lambda y: y.take([2, 0, 1], 1).take([2, 0, 1], 2),
         lambda y: np.eye(3)[::-1] @ y @ np.eye(3)[::-1],
         lambda y: [point[::-1, ::-1] for point in y],
+        lambda y: [point.take([2, 0, 1], 0).take([2, 0, 1], 1) for point in y],
+        lambda y: np.delete(np.delete(y.repeat([1, 1, 2], 1).repeat([1, 1, 2], 2), 3, 1), 3, 2),
+        lambda y: np.take(y, np.arange(27).reshape(3, 3, 3)[:, ::-1, ::-1]),
+        lambda y: reorder_in_place(y).round(4),
+        lambda y: np.delete(reorder_in_place(y).astype(float), 0, axis=0),
+        lambda y: pickle.loads(pickle.dumps(reorder_in_place(y))),
         reorder_in_place,
     ],
 )
 def test_labels_never_survive_a_change_of_order(converted, reorder):
     assert labels_at_fit(reorder(converted)) == []
+
+
+def cityblock_of_matrices(a, b):
+    return np.abs(a - b).sum()
+
+
+@pytest.mark.parametrize("hold", [lambda y: y, list])
+def test_no_stored_estimator_holds_a_converted_array(converted, hold):
+    X, y, objects = [0, 1, 2], hold(converted), spaces.MetricSpace(cityblock_of_matrices)
+    models = [make(NETWORKS).fit(X, y) for make in list(ESTIMATORS.values())[:3]]
+    models += [
+        gf.FrechetPCA(NETWORKS).fit(y),
+        gf.FrechetRegression(NETWORKS, solver=Medoid(y)).fit(X, y),
+        gf.FrechetRegression(objects).fit(X, y),
+        gf.FrechetRegression(objects, solver=Medoid(y)).fit(X, y),
+    ]
+    for model in models:
+        assert b"_load_labelled" not in pickle.dumps(model), model
+    assert labels_at_fit(copy.deepcopy(Medoid(y)).candidates) == list("abc")
 
 
 def test_a_converted_array_is_an_array(converted):
@@ -242,7 +281,8 @@ def test_a_converted_array_is_an_array(converted):
     for use in (np.sum, np.max, lambda y: y.mean(axis=0), lambda y: y + 1, lambda y: y[0, 1, 1]):
         assert type(use(converted)) is type(use(bare))
         assert_array_equal(use(converted), use(bare))
-    assert b"geofrechet" not in pickle.dumps(converted)
+    assert b"geofrechet.spaces._" not in pickle.dumps(converted)
+    assert b"LabelledArray" not in pickle.dumps(converted)
     assert_array_equal(pickle.loads(pickle.dumps(converted)), bare)
     with pytest.warns(UserWarning, match="by position"):
         np.concatenate([converted, NETWORKS.from_adjacency([EDGES.loc[CAB, CAB]])])
