@@ -28,6 +28,10 @@ class Described:
     def _geometry(self) -> Geometry:
         raise NotImplementedError
 
+    def _entrywise_geometry(self, cells: Array | float) -> Geometry | None:
+        """Under another weighted sum of squared entries, if the exact solver still applies."""
+        return None
+
     def _is_ours(self) -> bool:
         """False for a user's subclass, of which we can assume nothing."""
         return "_recipe" in vars(type(self))

@@ -14,7 +14,7 @@ from .._numerics.correlation import nearest_correlations, projection_derivative
 from .._numerics.sphere import normalised
 from .._result import MeanResult, exact, put
 from .._types import ROUNDING, Array
-from .._validation import check_integer, refuse_rows
+from .._validation import check_integer, refuse_rows, warn
 from . import _symmetric
 from ._base import EntrywiseMetric, Space, like_base
 from ._flat import Cover, SymmetricGeometry
@@ -61,6 +61,9 @@ class CorrelationMatrices(Space):
 
     def _geometry(self) -> "CorrelationGeometry":
         return CorrelationGeometry(self)
+
+    def _entrywise_geometry(self, cells: Array | float) -> "CorrelationGeometry | None":
+        return CorrelationGeometry(self, cells) if isinstance(cells, float) else None
 
     @staticmethod
     def default_metric() -> type:
@@ -128,8 +131,8 @@ class CorrelationMatrices(Space):
         Parameters
         ----------
         z : (n, n) array or DataFrame, or a sequence of them
-            Symmetric. The diagonal is ignored, so it may hold zeros, infinity or NaN. DataFrames
-            are matched by their labels.
+            Symmetric. The diagonal is ignored, so it may hold zeros, infinity or NaN. What looks
+            like a correlation matrix draws a warning. DataFrames are matched by their labels.
 
         Returns
         -------
@@ -148,9 +151,23 @@ class CorrelationMatrices(Space):
         def transform(values: Array) -> Array:
             result = np.tanh(values)
             matrices.diagonals(result)[...] = 1
-            return geometry.check(result, "z")
+            result = geometry.check(result, "z")
+            _warn_of_correlations(values)
+            return result
 
         return geometry.convert(z, "z", transform)
+
+
+def _warn_of_correlations(z: Array) -> None:
+    unit = (np.abs(matrices.diagonals(z) - 1) <= 2 * ROUNDING).all(axis=1)
+    alike = unit & (_symmetric.largest(z) <= 1 + 2 * ROUNDING)
+    if alike.any():
+        warn(
+            f"z: row {alike.argmax()} has ones on its diagonal and no larger entry, so it looks "
+            f"like a correlation matrix ({alike.sum()} of {len(z)} rows). Correlations need no "
+            "conversion: use them as y. If these are Fisher's z, set their diagonals to 0.",
+            UserWarning,
+        )
 
 
 class CorrelationGeometry(SymmetricGeometry):

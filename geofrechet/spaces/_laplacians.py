@@ -62,6 +62,9 @@ class GraphLaplacians(Space):
     def _geometry(self) -> "LaplacianGeometry":
         return LaplacianGeometry(self)
 
+    def _entrywise_geometry(self, cells: Array | float) -> "LaplacianGeometry | None":
+        return LaplacianGeometry(self, cells) if isinstance(cells, float) else None
+
     @staticmethod
     def default_metric() -> type:
         """The Frobenius metric.

@@ -8,9 +8,16 @@ import pandas as pd
 
 from .._blocks import row_blocks
 from .._types import TINY, Array
-from .._validation import as_floats, check_choice, check_number, refuse_rows, require_same_length
+from .._validation import (
+    as_floats,
+    check_choice,
+    check_number,
+    refuse_rows,
+    require_same_length,
+    warn,
+)
 from ._bins import bin_orders
-from ._labels import order_of, plain
+from ._labels import are_positions, matched, order_of, plain
 from ._tables import as_table
 
 Support = tuple[float, float]
@@ -45,16 +52,43 @@ def vectors(units: Any, name: str) -> list[Array]:
 
 
 def companions(values: Any, name: str, owners: Any, units: list[Array], owner: str) -> list[Array]:
-    """A value for each observation of each unit. Two wide tables are matched by their columns."""
+    """A value for each observation of each unit. Units and observations are matched by label."""
     values, owners = as_table(values), as_table(owners)
     if isinstance(values, pd.DataFrame) and isinstance(owners, pd.DataFrame):
         order = order_of(plain(values.columns), plain(owners.columns))
         values = values if order is None else values.iloc[:, order]
-    found = vectors(values, name)
-    require_same_length(**{owner: len(units), name: len(found)})
+    entries = split_units(_like(values, owners, name, owner), name)
+    require_same_length(**{owner: len(units), name: len(entries)})
+    pairs = zip(entries, split_units(owners, owner))
+    found = vectors([_like(*pair, name, owner) for pair in pairs], name)
     unequal = [len(unit) != len(partner) for unit, partner in zip(units, found)]
     refuse_units(unequal, name, "is not as long as its sample", "Give one for each value.")
     return found
+
+
+def _like(values: Any, partner: Any, name: str, partner_name: str) -> Any:
+    """`values` with its rows in the order of `partner`'s, if both have the same labels."""
+    tables = pd.Series | pd.DataFrame
+    if not (isinstance(values, tables) and isinstance(partner, tables)):
+        return values
+    if len(values) != len(partner) or values.index.equals(partner.index):
+        return values
+    given, wanted = plain(values.index), plain(partner.index)
+    order = order_of(given, wanted)
+    if order is None:
+        # Numbers may be what is left of a longer table's rows, but a name that moved is a conflict.
+        known = {label for label in wanted if isinstance(label, str)}
+        if any(have != want and have in known for have, want in zip(given, wanted)):
+            matched(given, wanted, name)
+        return values
+    if are_positions(given) != are_positions(wanted):
+        warn(
+            f"{name} and {partner_name} have their rows numbered in different orders, and are "
+            "paired by those numbers. To pair them as they stand, pass lists or arrays; to say "
+            "that the numbers are meant, call sort_index() on both.",
+            UserWarning,
+        )
+    return values.iloc[order]
 
 
 def refuse_units(bad: Any, name: str, problem: str, remedy: str) -> None:
@@ -125,10 +159,12 @@ def on_grids(
     values: Any, name: str, grids: Any, grid_name: str, surplus: int, *, open_end: bool = False
 ) -> tuple[list[Array], list[Array]]:
     """Amounts in their grids' order, and the grids, which are longer by `surplus`."""
-    values = as_table(values)
+    values, grids = as_table(values), _as_column(grids)
+    if isinstance(grids, pd.Series | pd.DataFrame) and len(grids) and np.ndim(grids.iloc[0]):
+        grids = _like(grids, values, grid_name, name)
     if not isinstance(values, pd.DataFrame) or _is_column_of_sequences(values):
         values = [_as_column(unit) for unit in split_units(values, name)]
-    masses, entries = vectors(values, name), split_units(_as_column(grids), grid_name)
+    masses, entries = vectors(values, name), split_units(grids, grid_name)
     shared = np.ndim(entries[0]) == 0
     lines = vectors([entries] if shared else entries, grid_name)
     remedy = "Give an open last bin a finite end, such as 111 for the age 110+."

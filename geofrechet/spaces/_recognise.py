@@ -28,7 +28,7 @@ from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 from .._numerics import matrices, sphere
 from .._numerics.circle import CircleMeans
 from .._types import Array
-from ._base import is_own_metric
+from ._base import Described, EntrywiseMetric, is_own_metric
 from ._flat import FlatGeometry, VectorGeometry
 from ._geometry import Geometry
 from ._objects import ObjectGeometry
@@ -50,6 +50,28 @@ def _on_grid(space: Any) -> Geometry | None:
 
 def _with_diagonal_metric(space: Any) -> Geometry:
     return VectorGeometry(space, np.diag(space.metric.metric_matrix_).astype(float))
+
+
+def _reequipped(space: Any) -> Geometry | None:
+    """One of our spaces under a weighted sum of squared entries that is not its own metric."""
+    metric = space.metric
+    if type(metric) is EntrywiseMetric:
+        cells = np.broadcast_to(metric.cells, space.shape).ravel()
+    elif type(metric) in (CanonicalEuclideanMetric, MatricesMetric):
+        cells = np.ones(1)
+    elif type(metric) is EuclideanMetric and len(space.shape) == 1:
+        cells = np.diag(metric.metric_matrix_)
+        if not np.array_equal(np.diag(cells), metric.metric_matrix_):
+            return None
+    else:
+        return None
+    if not (cells > 0).all():
+        return None
+    is_even = (cells == cells[0]).all()
+    geometry: Geometry | None = space._entrywise_geometry(
+        float(cells[0]) if is_even else cells.astype(float)
+    )
+    return geometry
 
 
 def _sphere(space: Any) -> Geometry:
@@ -109,6 +131,8 @@ def geometry_of(space: Any) -> Geometry:
         flats = [f for f in factors if isinstance(f, FlatGeometry) and not has_hook(f.space)]
         return FlatProduct(space, flats) if flats == factors else ProductGeometry(space, factors)
     entry = spd_geometry if kinds[0] in (SPDMatrices, CovarianceSpace) else _TABLE.get(kinds)
+    if entry is None and isinstance(space, Described) and space._is_ours():
+        entry = _reequipped
     geometry = entry(space) if entry else None
     if geometry is not None and _agrees_with_metric(geometry):
         return geometry

@@ -83,6 +83,9 @@ class Wasserstein1D(Space):
     def _geometry(self) -> "QuantileGeometry":
         return QuantileGeometry(self, self._cells())
 
+    def _entrywise_geometry(self, cells: Array | float) -> "QuantileGeometry":
+        return QuantileGeometry(self, cells)
+
     def default_metric(self) -> tuple[type, dict[str, Any]]:
         """The 2-Wasserstein metric.
 
@@ -193,7 +196,8 @@ class Wasserstein1D(Space):
         times : sequence of `n` sequences
             For each unit, how long each of its subjects was followed.
         events : sequence of `n` sequences
-            1 or True where the event was seen, and 0 or False where the time is censored.
+            1 or True where the event was seen, and 0 or False where the time is censored. If
+            these and `times` have the same labels, units and subjects are matched by them.
         horizon : float
             The mass that is left lies here. Choose a time up to which every unit was followed:
             after a unit's last time, its survivors count as living until `horizon`.

@@ -5,7 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
-from geomstats.geometry.euclidean import CanonicalEuclideanMetric, Euclidean
+from geomstats.geometry.euclidean import CanonicalEuclideanMetric, Euclidean, EuclideanMetric
+from geomstats.geometry.matrices import MatricesMetric
 from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
@@ -95,6 +96,39 @@ def test_other_options_of_our_metric_are_not_taken_for_its_own():
     space = spaces.Wasserstein1D(2).equip_with_metric(cells=np.array([1.0, 9]))
     model = gf.FrechetRegression(space).fit([0, 1], [[0, 2], [2, 4]])
     assert model.frechet_variance_ == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("metric", "options", "cells"),
+    [
+        (type(spaces.Wasserstein1D(2).metric), {}, [1, 1]),
+        (EuclideanMetric, {}, [1, 1]),
+        (CanonicalEuclideanMetric, {}, [1, 1]),
+        (EuclideanMetric, {"metric_matrix": np.diag([1, 4])}, [1, 4]),
+        (None, {"cells": np.array([1.0, 9])}, [1, 9]),
+    ],
+)
+@pytest.mark.parametrize("top", [np.inf, 2])
+def test_quantiles_under_other_weights_keep_their_order_and_support(metric, options, cells, top):
+    space = spaces.Wasserstein1D(2, support=(0, top)).equip_with_metric(metric, **options)
+    model = pickle.loads(pickle.dumps(gf.FrechetRegression(space).fit([0, 1], [[0, 2], [1, 1.5]])))
+    pooled = np.average([3, 0.5], weights=cells)  # the two lines have crossed by 3
+    assert_allclose(model.predict([3, -1]), [[pooled, pooled], [0, min(2.5, top)]])
+    assert model.frechet_variance_ == pytest.approx(np.dot(cells, [0.5**2, 0.25**2]))
+
+
+@pytest.mark.parametrize(
+    ("metric", "options", "scale"), [(MatricesMetric, {}, 1), (None, {"cells": 4}, 4)]
+)
+def test_matrices_under_another_frobenius_metric_stay_in_their_space(metric, options, scale):
+    for space, diagonal, edge in (
+        (spaces.CorrelationMatrices(2), np.eye(2), 1 - np.eye(2)),
+        (spaces.GraphLaplacians(2, max_weight=1), 0, 2 * np.eye(2) - 1),
+    ):
+        space.equip_with_metric(metric, **options)
+        model = gf.FrechetRegression(space).fit([0, 1], [diagonal + w * edge for w in (0.1, 0.7)])
+        assert_allclose(model.predict([3]), [diagonal + edge], atol=1e-8)
+        assert model.frechet_variance_ == pytest.approx(scale * np.sum((0.3 * edge) ** 2))
 
 
 def test_a_scaled_factor_of_a_product_keeps_its_solver():

@@ -190,3 +190,33 @@ def test_the_variance_is_the_least_mean_squared_distance(rng):
     )
     with pytest.raises(ValueError, match="weights: row 0 is negative"):
         gf.frechet_variance(Euclidean(1), [0, 1], weights=[-1, 2])
+
+
+def test_correlations_given_as_fisher_z_draw_a_warning():
+    r = np.where(np.eye(3), 1, 0.5)
+    with pytest.warns(UserWarning, match="row 1.*looks like a correlation matrix.*1 of 2"):
+        found = PAIRS.from_fisher_z([r - np.eye(3), r])
+    assert_allclose(found[:, 0, 1], np.tanh(0.5))
+    assert_allclose(PAIRS.from_fisher_z(np.where(np.eye(3), 1, 1.5))[0, 1], np.tanh(1.5))
+
+
+@pytest.mark.parametrize("hold", [pd.Series, lambda units: pd.DataFrame(units).T])
+def test_labelled_units_are_paired_by_label(hold):
+    space, times = spaces.Wasserstein1D(2), hold({"a": [1, 2], "b": [3, 4]})
+    events = hold({"b": [0, 0], "a": [1, 1]})
+    assert_array_equal(space.from_survival(times, events, horizon=8), [[1, 2], [8, 8]])
+    weights = hold({"b": [0, 1], "a": [1, 0]})
+    assert_array_equal(space.from_samples(times, weights=weights), [[1, 1], [4, 4]])
+    edges = hold({"b": [10, 14], "a": [0, 4]})
+    assert_allclose(space.from_histograms(hold({"a": [5], "b": [5]}), edges), [[1, 3], [11, 13]])
+    with pytest.raises(ValueError, match=r"events.*lacks \['a'\]"):
+        space.from_survival(times, hold({"b": [0, 0], "c": [1, 1]}), horizon=8)
+
+
+def test_labelled_subjects_are_paired_by_label():
+    space, times = spaces.Wasserstein1D(2), pd.Series({"ann": 1, "bob": 2})
+    events = pd.Series({"bob": 0, "ann": 1})
+    assert_array_equal(space.from_survival([times], [events], horizon=8), [[1, 8]])
+    with pytest.warns(UserWarning, match="paired by those numbers"):
+        found = space.from_survival([pd.Series([1, 2])], [pd.Series([1, 0])[::-1]], horizon=8)
+    assert_array_equal(found, [[1, 8]])
