@@ -153,7 +153,7 @@ class LocalFrechetRegression(WeightedRegressor):
         design = LevelDesign.restore(data.X[:, columns], data.sample_weight, options)
         if not is_searched:
             return design
-        design.is_steady = grid is None and any(bulk.far.any() for bulk in design.bulks())
+        design.is_steady = grid is None and design.is_uneven()
         return search_bandwidth(design, data.sample, data.dependence, grid, self.sharing is None)
 
     def _categories(self, categorical: list[list[int]], columns: Array) -> dict[str, Any]:

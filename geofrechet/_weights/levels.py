@@ -15,6 +15,8 @@ from .polynomial import Basis, Model, whole_sample_model
 # largest weight, which is about three standard deviations.
 _GAUSSIAN_REACH = 0.01
 _ROUNDING = 1e-6  # of an indicator
+# Levels are uneven if one's spread in a column is this many times another's, of so many rows.
+_UNEVEN, _FEWEST_ROWS = 2.0, 10
 
 
 def memberships(indicators: Array) -> Array:
@@ -136,6 +138,17 @@ class LevelDesign(LocalDesign):
         for factor, share in zip(self.factors, sharing):
             design.bandwidth[factor.columns] = bandwidth_giving(self.kernel, share)
         return design
+
+    def is_uneven(self) -> bool:
+        if super().is_uneven():
+            return True
+        X, present = self.phases[:, self.model.columns], self.sample_weight > 0
+        for factor in self.factors:
+            levels = np.flatnonzero(factor.counts >= _FEWEST_ROWS)
+            spreads = np.array([X[present & (factor.codes == k)].std(axis=0) for k in levels])
+            if len(levels) and (spreads.max(axis=0) > _UNEVEN * spreads.min(axis=0)).any():
+                return True
+        return False
 
     def _pilot(self, bandwidth: Array, smoothness: float) -> LocalDesign:
         return self.with_bandwidth(bandwidth).with_sharing(np.full(len(self.factors), smoothness))

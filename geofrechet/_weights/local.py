@@ -110,6 +110,10 @@ class LocalDesign(Design):
             for column in self.model.columns
         ]
 
+    def is_uneven(self) -> bool:
+        """Whether a bandwidth that suits some rows leaves others with all but empty windows."""
+        return any(bulk.far.any() for bulk in self.bulks())
+
     def pilots(self) -> list[Design]:
         if self.scores is None:
             return [self]

@@ -270,3 +270,13 @@ class TestWhatInferenceAsks:
         design = fit.refit(columns, X=X, sample_weight=1.0 * (np.arange(100) > 9)).design
         linear = (1 + X[:, :5] @ (np.arange(1, 6) * columns[:5]))[:, None]
         assert_allclose(design.at(X[:, columns]).times(linear), linear, atol=1e-7)
+
+
+@widening_is_expected
+@pytest.mark.parametrize("seed", range(4))
+def test_levels_that_cover_different_ranges_each_get_their_curve(seed):
+    rng = np.random.default_rng(seed)
+    u, is_wide = rng.random(300), rng.random(300) > 0.5
+    X, noise = {"x": np.where(is_wide, 10 * u, u), "g": is_wide}, 0.1
+    fits = local().fit(X, wave(u) + noise * rng.normal(size=300)).predict(X)
+    assert np.sqrt(np.mean((fits.ravel() - wave(u)) ** 2)) < noise
