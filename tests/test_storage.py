@@ -223,6 +223,13 @@ def test_a_pickle_names_no_private_module_and_no_object_of_pandas_or_formulaic()
         assert not private, name
 
 
+def test_stored_responses_keep_their_labels():
+    y = pickle.loads((FOLDER / "labelled-responses-2.pickle").read_bytes())
+    model = gf.FrechetRegression(spaces.GraphLaplacians(2)).fit([0, 1], y)
+    assert model.response_labels_.tolist() == ["b", "a"]
+    assert_allclose(y[:, 0, 0], [1, 2])
+
+
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("geofrechet._storage.FORMAT", FORMAT + 1)

@@ -16,7 +16,7 @@ from .._validation import check_choice, check_number
 from ..spaces._charts import Packing
 from .pivots import Intervals, intervals
 from .resampling import Resampler
-from .tables import entries_of, note_unseen_edges, table_of
+from .tables import entries_of, note_unseen_edges, renamed, table_of
 
 _PARTS = 6  # arrays in a band
 _ROUNDING = 1e-12  # of the largest coordinate
@@ -91,9 +91,7 @@ class Band(Public):
             The columns are ``estimate``, ``stderr``, the simultaneous bounds ``lower`` and
             ``upper``, the family-wise ``pvalue``, and Benjamini and Hochberg's ``qvalue``.
         """
-        entries = entries_of(
-            self.space, self.center.shape[1:], self.labels if labels is None else labels
-        )
+        entries = entries_of(self.space, self.center.shape[1:], renamed(self.labels, labels))
         parts = (
             self.center,
             self.stderr,

@@ -22,7 +22,7 @@ from .pivots import Lengths, dimensions_of, intervals, note_limits, resampled_le
 from .printing import Report
 from .ranks import pvalue_of
 from .resampling import Resampler
-from .tables import entries_of, note_unseen_edges, table_of
+from .tables import entries_of, note_unseen_edges, renamed, table_of
 from .terms import DETERMINED
 
 _MOST_PRINTED = 10
@@ -112,7 +112,7 @@ class Contrast(Public):
         """
         if self.center is None:
             raise TypeError("A bare distance has no coordinates. Use fits, distance and pvalue.")
-        labels, shape = self.labels if labels is None else labels, np.shape(self.center)
+        labels, shape = renamed(self.labels, labels), np.shape(self.center)
         if labels is None and self.functional and not shape:
             labels = [self.functional]
         entries = entries_of(None if self.functional else self.space, shape, labels)

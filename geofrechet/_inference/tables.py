@@ -1,5 +1,6 @@
 """Estimates as a table, with a row for each level, part or pair."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelationMatrices
 
 from .._estimators.fit import WeightedFit
+from .._frames import as_pandas
 from .._tally import Tally
 from .._types import Array
 from ..spaces import Compositions, CorrelationMatrices, GraphLaplacians, Wasserstein1D
@@ -21,6 +23,19 @@ class Entries(NamedTuple):
     places: Array  # in the flattened point
     index: pd.Index
     sign: float = 1.0
+
+
+def renamed(own: Any, labels: Any) -> Any:
+    """`labels`, which name the entries by position, or else the response's `own`."""
+    if labels is None or own is None:
+        return own if labels is None else labels
+    have, wanted = list(own), list(as_pandas(labels))
+    if have != wanted and Counter(have) == Counter(wanted):
+        raise ValueError(
+            f"labels renames the entries, which are in the order {have!r:.200}, so these names in "
+            "another order would mislabel them. Leave labels out."
+        )
+    return labels
 
 
 def entries_of(space: Any, shape: tuple[int, ...], labels: Sequence[Any] | None) -> Entries:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._inference.bands import Band
+from .._inference.tables import renamed
 from .._types import Array
 from ..spaces import Wasserstein1D
 from ._axes import MOST_PANELS, axes, finish, level_colors, level_key, names_of, panels, plain
@@ -28,7 +29,7 @@ def _rows(band: Band, labels: Any, fdr: float | None) -> list[Effects]:
     return [
         Effects(
             band.space,
-            band.labels if labels is None else labels,
+            renamed(band.labels, labels),
             tuple(None if part is None else part[row] for part in parts),
             fdr,
         )

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from .._inference.contrast import Contrast
+from .._inference.tables import renamed
 from ..spaces import Hypersphere
 from ._axes import axes, panels, plain
 from ._effects import Curve, Effects, Listing, Matrix, coordinate_of
@@ -119,7 +120,7 @@ def plot_contrast(
         )
     space = None if contrast.functional else contrast.space
     is_direction = isinstance(space, Hypersphere) and space.shape in ((2,), (3,))
-    labels = contrast.labels if labels is None else labels
+    labels = renamed(contrast.labels, labels)
     if labels is None and is_direction:
         labels = ["cosine", "sine"] if contrast.space.dim == 1 else ["x", "y", "z"]
     name = "" if contrast.functional in (None, "lambda", "functional") else contrast.functional

@@ -8,6 +8,7 @@ from geomstats.geometry.euclidean import Euclidean
 from matplotlib.axes import Axes
 
 from .._inference.regions import Balls
+from .._inference.tables import renamed
 from .._types import Array
 from ..spaces import GraphLaplacians, Hypersphere, Wasserstein1D, to_angles
 from ..spaces._geometry import Geometry
@@ -177,8 +178,7 @@ def plot_forecast(
         return timeline.finish(ax, unit or "angle (°)")
     if points.ndim == 1:
         return _distances(axes(ax), geometry, points, timeline)
-    if labels is None and geometry.labels is not None:
-        labels = geometry.labels.names
+    labels = renamed(geometry.labels.names if geometry.labels else None, labels)
     entries = _entries(geometry, points, labels)
     is_vector = type(space) is Euclidean and type(space.metric) is space.default_metric()
     ax, grid = panels(axes(ax, (6.4 if is_vector else 9.5, 4)), 2 - is_vector, "ax")

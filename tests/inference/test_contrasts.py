@@ -133,6 +133,8 @@ def test_a_table_lists_each_edge_once_by_its_weight_and_labels(trial, rng):
     slopes = gf.coefficient_bands(gf.FrechetRegression(space), X, y, **FEW).to_frame()
     assert_allclose(slopes.loc["arm[T.placebo]"].estimate, -table.estimate)
     assert effect.to_frame(labels=range(4)).index[0] == (0, 1)
+    with pytest.raises(ValueError, match="would mislabel"):
+        effect.to_frame(labels=sorted(nodes))
 
 
 @pytest.mark.parametrize(

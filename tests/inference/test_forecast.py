@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import statsmodels.api as sm
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from numpy.testing import assert_allclose, assert_array_equal
@@ -269,3 +270,12 @@ def test_bad_calls(rng):
                 call(horizon)
     with pytest.raises(ValueError, match="confidence_level"):
         model.forecast_region(1, confidence_level=90)
+
+
+def test_far_from_the_mean_a_region_is_mostly_the_coefficients_error(rng):
+    y = signal.lfilter([1], [1, -0.5], rng.normal(size=200))
+    y[-2:] = y[:-2].mean(), 300  # the jump comes from the mean, so it does not bend the fit
+    ols = sm.OLS(y[1:], sm.add_constant(y[:-1])).fit(cov_type="HC2")
+    expected = stats.norm.ppf(0.95) * ols.get_prediction([1, y[-1]]).se_mean
+    region = FrechetAutoregression(LINE, random_state=0).fit(y).forecast_region(1)
+    assert_allclose(region.radius, expected, rtol=0.1)

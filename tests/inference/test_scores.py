@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.spatial.distance import cdist
 from sklearn.feature_selection import SelectKBest
 from sklearn.pipeline import make_pipeline
@@ -222,3 +224,16 @@ def test_a_ridge_fits_adjusted_r2_counts_the_trace_of_its_weights(rng):
     trace = (squares / (squares + 1e4)).sum()
     assert summary.adjusted_r2 == pytest.approx(1 - (1 - summary.r2) * 29 / (29 - trace))
     assert abs(summary.adjusted_r2) < 0.01
+
+
+@pytest.mark.parametrize("width", [2, 40])
+def test_an_asymptotic_pvalue_follows_its_definition(rng, width):
+    x, y = rng.normal(size=25), rng.normal(size=(25, width))
+    z = (x - x.mean()) / np.linalg.norm(x - x.mean())
+    hat = 1 / 25 + np.outer(z, z)
+    e = (y - hat @ y) / np.sqrt(1 - np.diag(hat))[:, None]
+    K, apart = np.outer(z, z) * (e @ e.T), ~np.eye(25, dtype=bool)
+    df = np.outer(np.diag(K), np.diag(K))[apart].sum() / (K[apart] ** 2).sum()
+    expected = stats.f.sf(((z @ y) ** 2).sum() / np.trace(K), df, df / (z**4).sum())
+    summary = gf.summarize(gf.FrechetRegression(Euclidean(width)), x, y, method="asymptotic")
+    assert_allclose(summary.pvalue, expected)
