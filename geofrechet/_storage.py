@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 
 from ._public import Public, is_public
 
-FORMAT = 1
+FORMAT = 2
 # What `set_output` and the `set_*_request` methods leave on an estimator.
 _SETTINGS = ("_sklearn_output_config", "_metadata_request")
 # What `_restore` makes again.
