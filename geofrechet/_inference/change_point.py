@@ -1,6 +1,6 @@
 """A test for one change in a sequence of objects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -52,9 +52,9 @@ class ChangePointResult(PermutationTestResult):
     """
 
     location: int
-    splits: Array
-    scan: Array
-    order: Array | None = None
+    splits: Array = field(repr=False)
+    scan: Array = field(repr=False)
+    order: Array | None = field(default=None, repr=False)
 
 
 def _splits(size: int, trim: float) -> Array:

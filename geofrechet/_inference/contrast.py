@@ -134,7 +134,7 @@ class Contrast(Public):
         return f"{at} against {reference}"
 
     def _report(self) -> Report:
-        figures = [("Distance", f"{self.distance:.4g}"), ("p-value", f"{self.pvalue:.3g}")]
+        figures = [("Distance", f"{self.distance:.4g}"), ("Its p-value", f"{self.pvalue:.3g}")]
         figures += [("Clusters", f"{self.n_clusters}")] * bool(self.n_clusters)
         if self.center is None:
             return Report(self.title, figures, [])
@@ -268,7 +268,8 @@ def contrast(
         From columns of `X` to one value each. The columns of an array go by position.
     functional : callable, optional
         From one point to a number or a vector, such as ``np.mean`` for the mean of a distribution.
-        A dict or Series names its values, and an angle may wrap around.
+        It gets a bare array, in the order of the response's labels. A dict or Series names its
+        values, and an angle may wrap around.
         It is applied to the fits, and a functional of the
         average distribution is not the average of that functional. By default every coordinate is
         reported.

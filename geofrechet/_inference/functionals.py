@@ -34,7 +34,13 @@ class Functional:
         self.labels: list[Any] | None = None
 
     def _at(self, point: Array) -> Array:
-        given = self._function(point[0] if self._is_scalar else point.copy())
+        try:
+            given = self._function(point[0] if self._is_scalar else point.copy())
+        except IndexError as error:
+            raise IndexError(
+                f"functional could not index its point, a bare array of shape {point.shape}. "
+                "Index it by position, in the order of the model's response_labels_."
+            ) from error
         given = pd.Series(given) if isinstance(given, Mapping) else given
         value = as_floats(given, "The value of functional")
         if self.shape is None:

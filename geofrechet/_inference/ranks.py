@@ -1,6 +1,6 @@
 """From resampled values to p-values and critical values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class PermutationTestResult(Public):
 
     statistic: float
     pvalue: float
-    null_distribution: Array
+    null_distribution: Array = field(repr=False)
     method: str = "refit"
 
 

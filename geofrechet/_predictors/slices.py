@@ -33,6 +33,7 @@ class Slice(NamedTuple):
     axes: list[Axis]  # the discrete ones first
     matrix: Array
     grouping: str | None = None
+    groups: tuple[str, ...] = ()  # their names
 
 
 def slices_of(predictors: AdditivePredictors, present: Array, terms: Any) -> list[Slice]:
@@ -108,7 +109,9 @@ class _Slicer:
             for label, grid in grids.items()
         ]
         matrix = predictors._joined(matrices, codes)
-        return Slice(" + ".join(terms), axes, matrix, ":".join(groups) or None)
+        parts = ([str(predictors._groups[n].labels[k]) for k in own] for n, own in groups.items())
+        names = tuple(map(":".join, zip(*parts)))
+        return Slice(" + ".join(terms), axes, matrix, ":".join(groups) or None, names)
 
     def _groups(self, term: RandomTerm) -> dict[str, Array]:
         codes = [self._predictors._groups[name].codes[self._present] for name in term.grouping]

@@ -1,6 +1,7 @@
 """The effect of each term of an additive model."""
 
 import itertools
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,9 +16,11 @@ from .._types import Array
 from ..spaces import Compositions, Hypersphere, Wasserstein1D, to_angles, to_latlon
 from ._axes import DATA, Predictor, finish, panels, plain
 from ._laps import broken, start_of_turn, within
+from ._text import shortened
 
 _LEVELS = (0.9, 0.75, 0.5, 0.25, 0.1)
 _MOST_LINES, _MOST_SCORES, _MOST_MARKS = 10, 3, 300
+_MOST_NAMED, _LEGEND_WIDTH = 25, 14
 # A surface is blank where no row lies within this share of the panel.
 _TOO_FAR = 0.1
 # An angle jumps where a step exceeds these degrees, and this multiple of its usual step.
@@ -204,6 +207,7 @@ def _curves(ax: Axes, own: Slice, readout: _Readout, has_key: bool) -> bool:
     if 1 < len(names) <= _MOST_LINES and (others or not has_key):
         title = plain(", ".join(str(other.label) for other in others))
         options = {"fontsize": "x-small", "title_fontsize": "x-small", "frameon": False}
+        names = [textwrap.fill(name, _LEGEND_WIDTH) for name in names]
         ax.legend(drawn, names, title=title, loc="center left", bbox_to_anchor=(1, 0.5), **options)
     return not others
 
@@ -218,7 +222,10 @@ def _groups(ax: Axes, own: Slice, readout: _Readout) -> None:
             ax.plot(*path, color=DATA, linewidth=0.8, alpha=max(0.15, len(lines) ** -0.25))
     else:
         ax.plot(np.sort(values), "o", color=DATA, markersize=3)
-        finish(ax, f"{plain(own.grouping)}, in order of the fit", readout.alone()).set_xticks([])
+        finish(ax, "groups, in order", readout.alone())
+        named = np.argsort(values) if len(values) <= _MOST_NAMED else np.arange(0)
+        names = [shortened(plain(own.groups[k])) for k in named]
+        ax.set_xticks(range(len(names)), names, rotation=90, size="x-small")
 
 
 def _surface(ax: Axes, own: Slice, readout: _Readout) -> None:

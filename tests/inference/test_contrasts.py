@@ -1,6 +1,7 @@
 """Contrasts, tables, coefficients, residuals and adjustment."""
 
 import pickle
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -239,3 +240,11 @@ def test_a_far_adjustment_still_gives_points(name):
     assert np.all(
         space.belongs(gf.FrechetRegression(space).fit(X, y).adjust(X, y, {0: 3}), atol=1e-8)
     )
+
+
+def test_a_functional_that_indexes_by_label_is_told_to_go_by_position(trial):
+    X, y = trial
+    with pytest.raises(IndexError, match="response_labels_"):
+        gf.contrast(
+            gf.FrechetRegression(LINE), X, y[:, None], AT, REFERENCE, functional=itemgetter("a")
+        )

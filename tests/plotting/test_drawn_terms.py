@@ -93,3 +93,13 @@ def test_scores_keep_the_distances_between_fits():
 def test_another_model_is_refused():
     with pytest.raises(TypeError, match="fitted AdditiveFrechetRegression"):
         plot_terms(gf.FrechetRegression(additive().space).fit([0, 1], [0, 1]))
+
+
+def test_a_few_groups_are_named_in_the_order_of_their_fits(rng):
+    X = pd.DataFrame({"x": rng.normal(size=30), "g": list("abc") * 10})
+    y = np.tile([5, -5, 0], 10) + rng.normal(size=30)
+    model = gf.AdditiveFrechetRegression(gf.spaces.Wasserstein1D(1), formula="x + (1 | g)").fit(
+        X, y
+    )
+    ax = plot_terms(model, terms="(1 | g)")
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["b", "c", "a"]
