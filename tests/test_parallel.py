@@ -6,13 +6,14 @@ import warnings
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geofrechet as gf
 from geofrechet import datasets
 from geofrechet._parallel import run_tasks
-from geofrechet.evaluation import compare, simulate
+from geofrechet.evaluation import backtest, compare, simulate
 
 
 def everything(n_jobs):
@@ -38,6 +39,107 @@ def everything(n_jobs):
 
 def test_the_answer_does_not_depend_on_the_workers():
     assert_allclose(everything(2), everything(None), rtol=1e-10, atol=1e-14)
+
+
+FLAT, CURVED = gf.spaces.Wasserstein1D(4), gf.spaces.Hypersphere(2)
+SIZE = 48
+ROWS = {
+    "independent": {},
+    "weights": {"sample_weight": 1 + np.arange(SIZE) % 3},
+    "clusters": {"clusters": np.arange(SIZE) // 2},
+    "time": {"time": np.arange(SIZE)[::-1]},
+}
+
+
+def study():
+    """Noise alone, so that p-values lie where other resamples would change them."""
+    rng, person = np.random.default_rng(0), ROWS["clusters"]["clusters"]
+    X = pd.DataFrame(
+        {"x": rng.uniform(size=SIZE), "age": rng.uniform(size=SIZE)[person], "person": person}
+    )
+    quantiles = np.sort(rng.normal(size=(SIZE, 4)))
+    return X, quantiles, gf.spaces.from_latlon(*rng.normal(0, 10, (2, SIZE)))
+
+
+def draws(n_jobs):
+    # More than one batch of 100, since a batch goes to a single worker.
+    return {"n_resamples": 120, "random_state": 1, "n_jobs": n_jobs}
+
+
+def inference(flat, curved, X, options, term="x"):
+    _, quantiles, directions = study()
+    ends, X_new = ({"x": 0.7}, {"x": 0.3}), X[["x", "age"]][:2]
+    band = gf.confidence_band(flat, X, quantiles, X_new, simultaneous="all", **options)
+    change = gf.contrast(curved, X, directions, *ends, **options)
+    test = functools.partial(gf.permutation_test, curved, X, directions, method="score", **options)
+    return {
+        "test within clusters": test(terms=term).null_distribution,
+        "test between clusters": test(terms="age").null_distribution,
+        "summary": gf.summarize(flat, X, quantiles, method="score", **options).terms.pvalue,
+        "band": [band.upper, band.pvalues],
+        "ball": gf.confidence_region(curved, X, directions, X_new, **options).radius,
+        "contrast": [*change.upper, *change.pvalues, change.pvalue],
+        "functional": gf.contrast(flat, X, quantiles, *ends, functional=np.mean, **options).upper,
+    }
+
+
+def global_fits(rows, n_jobs):
+    (X, quantiles, _), options = study(), ROWS[rows] | draws(n_jobs)
+    X, models = X[["x", "age"]], [gf.FrechetRegression(space) for space in (FLAT, CURVED)]
+    slopes = gf.coefficient_bands(models[0], X, quantiles, **options)
+    return inference(*models, X, options) | {"slopes": [slopes.upper, slopes.pvalues]}
+
+
+def local_fits(rows, n_jobs):
+    models = [gf.LocalFrechetRegression(space, bandwidth=1.5) for space in (FLAT, CURVED)]
+    return inference(*models, study()[0][["x", "age"]], ROWS[rows] | draws(n_jobs))
+
+
+def additive_fits(formula, n_jobs):
+    models = [gf.AdditiveFrechetRegression(space, formula=formula) for space in (FLAT, CURVED)]
+    return inference(*models, study()[0], draws(n_jobs), term="s(x)")
+
+
+def other_resampling(n_jobs):
+    (X, quantiles, directions), options = study(), draws(n_jobs)
+    table = gf.spaces.MetricSpace.from_distances(np.abs(quantiles[:, None] - quantiles).sum(axis=2))
+    results = {
+        "distances": gf.permutation_test(
+            gf.FrechetRegression(table), X.x, np.arange(SIZE), method="score", **options
+        ),
+        "groups": gf.frechet_anova(FLAT, quantiles, X.person % 2, clusters=X.person, **options),
+        "change": gf.change_point_test(CURVED, directions, method="score", **options),
+        "serial change": gf.change_point_test(CURVED, directions, **ROWS["time"], **options),
+    }
+    forecasters = {"lags": gf.FrechetAutoregression(CURVED, order=2)}
+    errors = backtest(forecasters, directions, horizon=2, start=SIZE - 6, n_jobs=n_jobs).error
+    return {name: found.null_distribution for name, found in results.items()} | {"backtest": errors}
+
+
+ANALYSES = {
+    **{f"global, {rows}": functools.partial(global_fits, rows) for rows in ROWS},
+    **{f"local, {rows}": functools.partial(local_fits, rows) for rows in ("clusters", "time")},
+    "additive": functools.partial(additive_fits, "s(x) + age"),
+    "mixed": functools.partial(additive_fits, "s(x) + age + (1 | person)"),
+    "others": other_resampling,
+}
+
+
+@functools.cache
+def in_one_process(analysis):
+    return ANALYSES[analysis](None)
+
+
+def assert_as_in_one_process(analysis, n_jobs):
+    found = ANALYSES[analysis](n_jobs)
+    for name, expected in in_one_process(analysis).items():
+        assert np.isfinite(expected).all(), name
+        assert_allclose(found[name], expected, rtol=1e-10, atol=1e-14, err_msg=name)
+
+
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_no_analysis_depends_on_the_workers(analysis):
+    assert_as_in_one_process(analysis, 2)
 
 
 # joblib 1.5 warns about its own Dask backend.
@@ -90,6 +192,14 @@ def test_dask_gives_the_same_numbers_and_gets_the_data_once(client):
     assert_allclose(found, everything(None), rtol=1e-10, atol=1e-14)
     assert tasks == list(range(200))
     assert 1 <= Counted.sent <= 2  # Dask may serialise a second time to check that it can
+
+
+@pytest.mark.xdist_group("dask")
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_dask_gives_every_analysis_the_same_numbers(client, analysis):
+    in_one_process(analysis)  # inside the block, even this would go to the cluster
+    with joblib.parallel_config(backend="dask"):
+        assert_as_in_one_process(analysis, -1)
 
 
 @pytest.mark.xdist_group("dask")
