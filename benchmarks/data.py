@@ -1,6 +1,7 @@
 """Responses that depend on predictors, of any size."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from geofrechet import spaces
@@ -32,3 +33,28 @@ def covariances(X, rng, order=10):
 
 def correlations(X, rng, order=20):
     return spaces.CorrelationMatrices(order).from_series(series(X, rng, order))
+
+
+def frame(X):
+    return pd.DataFrame(X).add_prefix("x")
+
+
+def connectomes(X, rng, order, length=150, measure=np.corrcoef):
+    """The first predictor strengthens a signal that the first ten regions share."""
+    y = np.empty((len(X), order, order))
+    for k, strength in enumerate(np.exp(0.4 * X[:, 0])):
+        signals = rng.normal(size=(order, length))
+        signals[:10] += strength * rng.normal(size=length)
+        y[k] = measure(signals)
+    return y
+
+
+def abundances(X, rng, parts=130):
+    """Shares of a few common species and many rare ones; the first predictor favours five."""
+    y = rng.gamma(np.geomspace(2, 0.02, parts), size=(len(X), parts))
+    y[:, :5] *= np.exp(0.3 * X[:, :1])
+    return y / y.sum(axis=1, keepdims=True)
+
+
+def shifted_normals(centres, levels):
+    return np.add.outer(np.asarray(centres), ndtri(spaces.Wasserstein1D(levels).levels))

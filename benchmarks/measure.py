@@ -6,14 +6,19 @@ import tracemalloc
 import numpy as np
 
 
-def least_times(calls, budget=1.5):
+def seconds_of(call, clock=time.process_time):
+    start = clock()
+    call()
+    return clock() - start
+
+
+def least_times(calls, budget=1.5, rounds=3, clock=time.process_time):
     """The least seconds of each call. They take turns, so that a busy spell slows them all."""
     times = [[] for _ in calls]
-    while waiting := [k for k, own in enumerate(times) if sum(own) < budget / len(calls)]:
+    share = budget / len(calls)
+    while waiting := [k for k, own in enumerate(times) if len(own) < rounds or sum(own) < share]:
         for k in waiting:
-            start = time.perf_counter()
-            calls[k]()
-            times[k].append(time.perf_counter() - start)
+            times[k].append(seconds_of(calls[k], clock))
     return [min(own) for own in times]
 
 

@@ -23,7 +23,7 @@ def a_million(row, rng):
         1
     ].sum() / y.var(axis=0).sum() / len(y)
     require(plain <= ours() < plain + 0.02, "a million distributions")
-    own, other = least_times([ours, theirs], budget=10)
+    own, other = least_times([ours, theirs], rounds=2)
     peak = 1 + (X.nbytes + peak_bytes(ours)) / y.nbytes
     row(
         "a million distributions, 10 predictors: fit and score",
@@ -49,8 +49,27 @@ def a_large_sphere(row, rng):
         require(miss(model.predict(X_new[::100]), truth[::100]) < 0.1, what)
         row(
             f"sphere, n = 100,000: {what}",
-            f"{least_times([call])[0]:.1f} s",
+            f"{least_times([call], rounds=1)[0]:.1f} s",
             f"{peak / 2**20:.0f} MiB",
+        )
+
+
+def large_matrices(row, rng):
+    X = rng.uniform(-1, 1, (60, 2))
+    y = data.connectomes(X, rng, 400, length=500)
+    for what, space in [
+        ("correlations", spaces.CorrelationMatrices(400)),
+        ("log-Euclidean", spaces.spd_matrices(400)),
+    ]:
+
+        def call(space=space):
+            r2 = gf.FrechetRegression(space).fit(X, y).score(X, y)
+            require(0 < r2 < 1, "matrices of order 400")
+
+        row(
+            f"60 matrices of order 400, {what}: fit and score",
+            f"{least_times([call], rounds=1)[0]:.1f} s",
+            f"{1 + peak_bytes(call) / y.nbytes:.2f} × `y`, with `y`",
         )
 
 
@@ -104,6 +123,7 @@ def run():
     rng, row = np.random.default_rng(0), table("Large problems", "problem", "time", "peak memory")
     a_million(row, rng)
     a_large_sphere(row, rng)
+    large_matrices(row, rng)
     row = table(
         "Factors of time / memory at ten times the size", "fit", "n", "m", "levels or order"
     )

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from functools import partial
 
 import data
@@ -15,14 +16,14 @@ from geofrechet import datasets, evaluation
 SPACE = gf.spaces.Wasserstein1D(100)
 IMPORT = """
 import time, geomstats, sklearn.base
-start = time.perf_counter()
+start = time.process_time()
 import geofrechet
-print(time.perf_counter() - start)
+print(time.process_time() - start)
 """
 
 
-def compared(row, task, ours, yardstick, theirs, repeats=1):
-    own, other = least_times([ours, theirs])
+def compared(row, task, ours, yardstick, theirs, repeats=1, **timing):
+    own, other = least_times([ours, theirs], **timing)
     row(task, ms(own), yardstick, ms(repeats * other), f"{own / other / repeats:.2f}")
 
 
@@ -78,6 +79,8 @@ def workers(row):
         partial(run, n_runs=400, n_jobs=2),
         "one worker",
         partial(run, n_runs=400),
+        rounds=1,
+        clock=time.perf_counter,  # the workers' CPU time is not this process's
     )
 
 
