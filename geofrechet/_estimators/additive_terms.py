@@ -1,7 +1,6 @@
 """From the terms of a formula to those of a design, and the checks that need the rows' weights."""
 
 import itertools
-import math
 
 import numpy as np
 import pandas as pd
@@ -60,7 +59,7 @@ def terms_of(
 
 
 def _knots(term: SmoothTerm, values: Array) -> list[Array]:
-    knots = []
+    knots, width = [], 1
     for text, x, period, size in zip(term.variables, values.T, term.periods, term.sizes):
         distinct = distinct_values(x, period)
         count, within = len(distinct), "" if period is None else " within its period"
@@ -77,10 +76,10 @@ def _knots(term: SmoothTerm, values: Array) -> list[Array]:
                 f"values{within}. Leave k out, or lower it.",
             )
         size = size or min(count, _DEFAULT_SIZES[len(term.variables)])
+        width *= size
+        what = f"formula: {term.text!r}, with {width:,} basis functions,"
+        require_memory(width * (len(values) + 4 * width), what, "Lower k")
         knots.append(knots_among(distinct, size, period))
-    width = math.prod(map(len, knots))
-    what = f"formula: {term.text!r}, with {width:,} basis functions,"
-    require_memory(width * (len(values) + 4 * width), what, "Lower k")
     return knots
 
 
