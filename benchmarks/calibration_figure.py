@@ -24,7 +24,9 @@ KINDS = {
 
 def main():
     table = pd.read_csv(DOCS / "calibration.csv").dropna(subset="nominal")
-    row = np.select([table.case.str.match(start) for start in KINDS.values()], range(len(KINDS)), -1)
+    row = np.select(
+        [table.case.str.match(start) for start in KINDS.values()], range(len(KINDS)), -1
+    )
     assert (row >= 0).all(), table.case[row < 0]
     height = row + np.random.default_rng(0).uniform(-0.25, 0.25, len(row))
     figure, axes = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")

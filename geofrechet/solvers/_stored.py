@@ -28,11 +28,11 @@ class Whole:
 
 
 class Triangle(Whole):
-    """One of each pair of equal coordinates, which halves the memory and the products."""
+    """One of each set of equal coordinates, which halves the memory and the products."""
 
-    def __init__(self, flat: FlatGeometry) -> None:
+    def __init__(self, flat: FlatGeometry, twins: Array) -> None:
         super().__init__(flat)
-        self._packing = Packing(flat.twins(), flat.cells)
+        self._packing = Packing(twins, flat.cells)
         self._cells = np.square(self._packing.scale)
 
     def embed(self, points: Array) -> Array:
@@ -52,4 +52,5 @@ class Triangle(Whole):
 
 
 def form_of(flat: FlatGeometry) -> Whole:
-    return Triangle(flat) if flat.is_packed else Whole(flat)
+    twins = flat.stored_twins()
+    return Whole(flat) if twins is None else Triangle(flat, twins)

@@ -28,9 +28,6 @@ class FlatGeometry(KnownGeometry):
     # The factor of each squared coordinate in the squared distance.
     cells: Array | float = 1.0
 
-    # Whether a solver should keep one triangle of an embedding, which is no view of the points.
-    is_packed = False
-
     def __init__(self, space: Any, cells: Array | float = 1.0) -> None:
         super().__init__(space)
         self.cells = cells
@@ -67,6 +64,10 @@ class FlatGeometry(KnownGeometry):
     def twins(self) -> Array:
         """A label for each coordinate, shared by those that are always equal."""
         return np.arange(self.size)
+
+    def stored_twins(self) -> Array | None:
+        """If a solver should keep only one of each set of equal coordinates, their labels."""
+        return None
 
     def chart(self, base_point: Array) -> FlatChart:
         return FlatChart(self, base_point)

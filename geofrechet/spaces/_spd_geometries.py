@@ -91,7 +91,8 @@ class BuresWasserstein(Semidefinite):
 
 
 class LogEuclidean(FullRank, SymmetricGeometry):
-    is_packed = True
+    def stored_twins(self) -> Array:
+        return self.twins()  # the embedding is no view of the points, so this halves its memory
 
     def mend(self, points: Array, name: str) -> Array:
         points = super().mend(points, name)
@@ -116,6 +117,9 @@ class LogEuclidean(FullRank, SymmetricGeometry):
 
 
 class LogCholesky(FullRank, FlatGeometry):
+    def stored_twins(self) -> Array:
+        return np.tril(np.arange(1, self.size + 1).reshape(self.space.n, -1)).ravel()
+
     def embed(self, points: Array) -> Array:
         factors = np.linalg.cholesky(points)
         pivots = matrices.diagonals(factors)
@@ -124,12 +128,16 @@ class LogCholesky(FullRank, FlatGeometry):
 
     def unembed(self, coordinates: Array) -> tuple[Array, Array | bool]:
         factors = self.shaped(coordinates)
-        logs = matrices.diagonals(factors)
-        sound = np.abs(logs).max(axis=1) < _LARGEST_LOG / 2
-        np.exp(np.clip(logs, -_LARGEST_LOG / 2, _LARGEST_LOG / 2), out=logs)
+        # With a row for each pivot, the reductions run along contiguous memory.
+        logs = np.ascontiguousarray(matrices.diagonals(factors).T)
+        sound = np.abs(logs).max(axis=0) < _LARGEST_LOG / 2
+        pivots = np.exp(logs if sound.all() else logs.clip(-_LARGEST_LOG / 2, _LARGEST_LOG / 2))
+        matrices.diagonals(factors)[:] = pivots.T
         points = matrices.gram(factors)
         # The determinant of the correlations bounds their least eigenvalue, at no cost.
-        risky = (logs**2 / matrices.diagonals(points)).prod(axis=1) < 1e-11
+        pivots *= pivots
+        pivots /= matrices.diagonals(points).T
+        risky = pivots.prod(axis=0) < 1e-11
         if risky.any():
             risky[risky] = ~_symmetric.has_full_rank(points[risky])
             points[risky] = matrices.shifted(
