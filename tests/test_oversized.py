@@ -24,7 +24,8 @@ CALLS = {
     "'x:C\\(k\\)', with 2,000": lambda: gf.FrechetRegression(LINE, formula="x:C(k)").fit(TABLE, x),
     "with 2,000 levels": lambda: additive("s(x, by=g)"),
     "3,000 basis functions": lambda: additive("s(x, k=3000)"),
-    "A band at 4,000 rows": lambda: gf.confidence_band(MODEL, x, x, x),
+    "A band at 4,000 rows": lambda: gf.confidence_band(MODEL, x, None, x),  # before any fit
+    "A band at 3,000 rows": lambda: gf.confidence_band(MODEL, x, x, list(x[:3000])),
     "A ball at 4,000 rows": lambda: gf.confidence_region(MODEL, x, x, x),
     "n_resamples=": lambda: gf.permutation_test(MODEL, x, x, n_resamples=10**11),
     "order=1500": lambda: gf.FrechetAutoregression(LINE, order=1500).fit(x),

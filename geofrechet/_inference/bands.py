@@ -343,6 +343,7 @@ def confidence_band(
     level = check_number(confidence_level, "confidence_level", 0, 1)
     together = check_choice(simultaneous, "simultaneous", ("row", "all")) == "all"
     resampler = Resampler(n_resamples, random_state, n_jobs, progress)
+    resampler.require_room_for_weights(X, X_new, "A band")
     fit = _flat_fit(estimator, X, y, RowOptions(sample_weight, clusters, time), resampler)
     fit = replace(fit, design=fit.design.debiased()) if debias else fit
     flat, tally, queries = fit.sample.flat, resampler.tally, fit.coded(X_new)

@@ -211,6 +211,7 @@ def confidence_region(
     level = check_number(confidence_level, "confidence_level", 0, 1)
     resampler = Resampler(n_resamples, random_state, n_jobs, progress)
     rows, tally = RowOptions(sample_weight, clusters, time), resampler.tally
+    resampler.require_room_for_weights(X, X_new, "A ball")
     fit = any_fit(estimator, X, y, rows, resampler.rng, tally, unwrap=True)
     queries = fit.coded(X_new)
     resampler.require_room(n_rows(queries), max(n_rows(X), 2 * fit.geometry.size), "A ball")

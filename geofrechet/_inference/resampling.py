@@ -39,6 +39,11 @@ class Resampler:
         needed = 2 * n_queries * max(width, self.n_resamples)
         require_memory(needed, f"{what} at {n_queries:,} rows", "Give X_new fewer rows at a time")
 
+    def require_room_for_weights(self, X: Any, X_new: Any, what: str) -> None:
+        """Before a fit, which may search for long. Only arrays and tables tell their size."""
+        size, n_queries = ((getattr(table, "shape", None) or (1,))[0] for table in (X, X_new))
+        self.require_room(n_queries, size, what)
+
     def new_seed(self) -> int:
         return int(self.rng.integers(2**63))
 
