@@ -1,7 +1,7 @@
 """The error of weighted sums of the responses: its variance, and resamples of both."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -51,11 +51,11 @@ class Noise(ABC):
     def resample(self, scheme: int, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """`(count, m, d)` errors, and their variances as each resample would estimate them."""
 
-    def least_pvalues(self, squares: Array, units: Array, dimensions: Any = 1) -> Array:
-        """What the bootstrap must not undercut, for squared t ratios or studentised lengths."""
+    def least_pvalues(self, squares: Array, units: Array) -> Array:
+        """What the bootstrap must not undercut, for squared t ratios."""
         return np.zeros_like(squares)
 
-    def least_square(self, level: float, units: Array, dimensions: Any = 1) -> Array:
+    def least_square(self, level: float, units: Array) -> Array:
         """The same for their critical value."""
         return np.zeros_like(units)
 

@@ -217,6 +217,8 @@ class ClusterNoise(_WildNoise):
         # Drawn means say nothing of a sum that mostly compares the rows within clusters.
         between = (self._totals(self.weights.T) * self._means(self.weights.T)).sum(axis=(0, 1))
         self._between = 2 * between > (self.weights**2).sum(axis=(1, 2))
+        # Skew matters less to a length, and repeated draws of a few long means would inflate it.
+        self._between &= not sums.pooled or sums.values.shape[2] == 1
 
     def resample(self, scheme: int, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         if scheme and not self._between.any():
@@ -226,11 +228,11 @@ class ClusterNoise(_WildNoise):
 
     # A handful of residuals that happen to be alike give a bootstrap whose tails are too short.
 
-    def least_pvalues(self, squares: Array, units: Array, dimensions: Any = 1) -> Array:
-        return np.asarray(special.fdtrc(dimensions, dimensions * np.maximum(units, 1), squares))
+    def least_pvalues(self, squares: Array, units: Array) -> Array:
+        return np.asarray(special.fdtrc(1, np.maximum(units, 1), squares))
 
-    def least_square(self, level: float, units: Array, dimensions: Any = 1) -> Array:
-        return np.asarray(special.fdtri(dimensions, dimensions * np.maximum(units, 1), level))
+    def least_square(self, level: float, units: Array) -> Array:
+        return np.asarray(special.fdtri(1, np.maximum(units, 1), level))
 
     def _means(self, values: Array) -> Array:
         return np.asarray(self._totals(values) / np.bincount(self._clusters.labels)[:, None, None])

@@ -18,7 +18,7 @@ from .._vectors import chart_at
 from .._weights.storage import as_weights
 from .bands import coordinate_intervals, labels_of_fit, require_residuals
 from .functionals import Functional, linearised
-from .pivots import Lengths, dimensions_of, intervals, note_limits, resampled_lengths, t_ratios
+from .pivots import Lengths, floor_share, intervals, note_limits, resampled_lengths, t_ratios
 from .printing import Report
 from .ranks import pvalue_of
 from .resampling import Resampler
@@ -183,7 +183,7 @@ def _pvalue(fit: WeightedFit, difference: Array, resampler: Resampler) -> float:
     note_limits(noise, fit, resampler.tally)
     observed = Lengths(noise, vectors.signs).ratio(difference @ vectors.values, noise.variance)
     draws = resampled_lengths(noise, vectors.signs, resampler, resampler.new_seed())
-    least = noise.least_pvalues(observed, noise.units, dimensions_of(noise, vectors.signs))
+    least = noise.least_pvalues(observed / floor_share(noise, vectors.signs), noise.units)
     pvalues = [float(least[0]), *(pvalue_of(observed[0], own[:, 0]) for own in draws)]
     return max(pvalues) if noise.units[0] else 1.0
 

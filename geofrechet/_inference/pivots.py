@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._blocks import row_blocks
-from .._dependence.noise import Noise, Sums, effective_count
+from .._dependence.noise import Noise, Sums
 from .._estimators.fit import WeightedFit
 from .._tally import Tally
 from .._types import TINY, Array
@@ -159,9 +159,13 @@ def t_ratios(center: Array, stderr: Array) -> Array:
     return np.asarray(np.divide(np.abs(center), stderr, out=exact, where=stderr > 0))
 
 
-def dimensions_of(noise: Noise, signs: Array) -> Array:
-    """About how many directions the error of each sum has."""
-    return effective_count(noise.variance * (signs > 0))
+def floor_share(noise: Noise, signs: Array) -> Array:
+    """How much of the t distribution's floor a squared length keeps.
+
+    It is all where the error lies along one coordinate. With more, the bootstrap needs no help.
+    """
+    variances = noise.variance * (signs > 0) + TINY
+    return np.asarray((variances.max(axis=1) / variances.sum(axis=1)) ** 2)
 
 
 def resampled_lengths(noise: Noise, signs: Array, resampler: Resampler, seed: int) -> list[Array]:

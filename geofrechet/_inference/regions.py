@@ -22,7 +22,7 @@ from ..spaces._geometry import Geometry
 from ..spaces._labels import Labels
 from ..spaces._recognise import geometry_of
 from .curvature import mobility
-from .pivots import dimensions_of, note_limits, resampled_lengths
+from .pivots import floor_share, note_limits, resampled_lengths
 from .ranks import resample_quantile
 from .refit_radii import refit_radii
 from .resampling import Resampler
@@ -107,7 +107,7 @@ def _smoother_radii(
         noise = fit.noise(Sums.of(weights[rows], vectors.values, pooled=True), rows)
         draws = resampled_lengths(noise, vectors.signs, resampler, seed)
         critical = np.max([resample_quantile(own, level) for own in draws], axis=0)
-        least = noise.least_square(level, noise.units, dimensions_of(noise, vectors.signs))
+        least = noise.least_square(level, noise.units) * floor_share(noise, vectors.signs)
         critical = np.maximum(critical, least)
         radii[rows] = np.sqrt(critical * np.maximum(noise.variance @ vectors.signs, 0))
         units[rows] = noise.units
