@@ -59,7 +59,9 @@ def test_the_calibration_benchmark(run, capsys):
     run(ROOT / "benchmarks/calibration.py", *["--runs", "2", "--jobs", "1", "--resamples", "19"])
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert table.rate.between(0, 1).all()
-    assert len(table) > 300
+    published = pd.read_csv(ROOT / "docs/calibration.csv").query("case != 'glucose days'")
+    keys = ["case", "space", "measure"]
+    assert table[keys].to_numpy().tolist() == published[keys].to_numpy().tolist()
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
