@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Array, Rows
 from .noise import Noise
+from .support import Support
 
 
 class Aim(NamedTuple):
@@ -26,7 +27,7 @@ class AimedNoise(Noise):
     def __init__(self, parts: list[tuple[Array, Noise]], widening: Array, n_schemes: int) -> None:
         self._parts, self._widening, self.n_schemes = parts, widening[:, None], n_schemes
         self._order = np.argsort(np.concatenate([np.flatnonzero(flags) for flags, _ in parts]))
-        self.units = np.concatenate([noise.units for _, noise in parts])[self._order]
+        self.support = Support.joined([noise.support for _, noise in parts], self._order)
         self.variance = self._joined([noise.variance for _, noise in parts]) * self._widening**2
 
     def _joined(self, parts: list[Array]) -> Array:
@@ -41,6 +42,3 @@ class AimedNoise(Noise):
         ]
         errors, variances = (self._joined(list(parts)) for parts in zip(*draws))
         return errors * self._widening, variances * self._widening**2
-
-    def note(self) -> str | None:
-        return next((note for _, noise in self._parts if (note := noise.note())), None)

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._types import Array
+from .support import Support
 
 
 class Factors(NamedTuple):
@@ -42,26 +43,13 @@ class Sums(NamedTuple):
 
 class Noise(ABC):
     variance: Array  # (m, d)
-    # About how many independent units each sum rests on, or 0 if its error cannot be estimated.
-    units: Array
+    support: Support
     # Each scheme gives a critical value, and the largest is used.
     n_schemes = 1
 
     @abstractmethod
     def resample(self, scheme: int, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """`(count, m, d)` errors, and their variances as each resample would estimate them."""
-
-    def least_pvalues(self, squares: Array, units: Array) -> Array:
-        """What the bootstrap must not undercut, for squared t ratios."""
-        return np.zeros_like(squares)
-
-    def least_square(self, level: float, units: Array) -> Array:
-        """The same for their critical value."""
-        return np.zeros_like(units)
-
-    def note(self) -> str | None:
-        """What a user should be told of sums that rest on too little."""
-        return None
 
 
 def flat(values: Array) -> Array:

@@ -8,6 +8,7 @@ from .._blocks import row_blocks
 from .._types import TINY, Array
 from . import autoregression as ar
 from .noise import Noise, Residuals, Sums, apply_weights, effective_count, flat
+from .support import Support
 
 # A component with this share of the variance has a model of its own. The others share one, since
 # small components that are picked from many are smooth or rough by chance.
@@ -98,7 +99,8 @@ class SerialNoise(Noise):
         self._fit, self._order, self._ranks = fit, order, np.argsort(order)
         self.weights, self._shape = sums.weights[..., order], sums.values.shape[1:]
         self._power = ar.periodogram(self.weights[:, :, None], self.weights[:, None])
-        self.units = effective_count((self.weights**2).sum(axis=1)) / max(reach, 1) + 1
+        rows = effective_count((self.weights**2).sum(axis=1))
+        self.support = Support.of(rows / max(reach, 1) + 1, "stretch")
         residuals = fit.plain(flat(sums.values))[order]
         sizes = np.sqrt((residuals**2).mean(axis=0))
         variances = (sizes**2).reshape(self._shape).sum(axis=0)

@@ -1,14 +1,16 @@
 """The wild bootstrap-t on held-out residuals, for independent rows and for clusters."""
 
+import functools
 from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from .._blocks import row_blocks
 from .._types import TINY, Array
 from .noise import Factors, Noise, Residuals, Sums, apply_weights, effective_count, flat
+from .support import Support
 
 # A sum with more of its weight than this where no residual can see has no standard error.
 _BLIND = 0.02
@@ -16,8 +18,6 @@ _BLIND = 0.02
 _FLOOR = 0.3
 # Two clusters' multipliers can cancel their residuals, so a resample keeps this share of its own.
 _CLUSTER_FLOOR = 0.1
-# Units this few cannot tell their own noise.
-FEW_UNITS = 3.5
 # Matrix products beat a refit of each resample up to about this many for each unit's row.
 _MOST_PRODUCTS = 60
 _MOST_TOTALS = 2**24
@@ -32,7 +32,7 @@ class _WildNoise(Noise):
     """
 
     n_schemes = 2
-    _noun: str
+    _kind: str
     _scale = 1.0
 
     def __init__(self, sums: Sums, fit: Residuals, null: Residuals | None) -> None:
@@ -40,13 +40,12 @@ class _WildNoise(Noise):
         own = fit.held_out(flat(sums.values)).reshape(shape)
         self.residuals = own if null is None else null.held_out(flat(sums.values)).reshape(shape)
         squares = (self.weights**2).sum(axis=1)
-        self.units = effective_count(self._totals(squares.T).T)
+        units = effective_count(self._totals(squares.T).T)
         self.factors = fit.factors(self.weights.reshape(-1, shape[0]))
         if self.factors is not None:
             blind = flat(self.factors.blind.reshape(self.weights.shape) ** 2).sum(axis=1)
-            self.units[blind > _BLIND * squares.sum(axis=1)] = 0
-        self._centred = self._means(self.residuals)
-        self._centred = self._centred - self._centred.mean(axis=0)
+            units[blind > _BLIND * squares.sum(axis=1)] = 0
+        self.support = Support.of(units, self._kind)
         if self.factors is not None and shape[1] == 1 and self._affords(self.factors):
             self._expand(self.factors)
         else:
@@ -54,20 +53,22 @@ class _WildNoise(Noise):
         self.floor = self._floor(own) if null is None else 0.0
         self.variance = np.maximum(self._variances(own[:, None])[0], self.floor)
 
-    def note(self) -> str | None:
-        few = (self.units > 0) & (self.units < FEW_UNITS)
-        if not few.any():
-            return None
-        count = round(self.units[few].min())
-        return (
-            f"{few.sum()} of {len(few)} estimates rest on about {count} {self._noun}"
-            f"{'s' * (count > 1)}, too few to tell their own noise, so their intervals are rough. "
-            "Merge rare levels, raise the bandwidth, or stay nearer to the data."
-        )
+    # A test runs scheme 0 alone, so what only scheme 1 needs is made on demand.
+
+    @functools.cached_property
+    def _centred(self) -> Array:
+        means = self._means(self.residuals)
+        return np.asarray(means - means.mean(axis=0))
+
+    @functools.cached_property
+    def _drawn(self) -> list["_Multiplicand"]:
+        return [_Multiplicand(self._centred[:, 0] ** power) for power in (1, 2)]
 
     def resample(self, scheme: int, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        size = len(self._centred)
-        draws = rng.integers(size, size=(count, size)) if scheme else self._multipliers(rng, count)
+        if scheme:
+            draws = rng.integers(len(self._centred), size=(count, len(self._centred)))
+        else:
+            draws = self._multipliers(rng, count)
         if self.factors is not None:
             errors, variances = self._by_products(scheme, draws)
         else:
@@ -90,7 +91,6 @@ class _WildNoise(Noise):
         crossed = self._spread(loads.swapaxes(1, 2)) * factors.weights[:, None]
         self._linear = np.vstack([self.weights[:, 0], factors.right, *crossed])
         self._of_units = self._totals(self._linear.T).T, self._totals(factors.weights.T).T ** 2
-        self._drawn = [_Multiplicand(self._centred[:, 0] ** power) for power in (1, 2)]
 
     def _by_products(self, scheme: int, draws: Array) -> tuple[Array, Array]:
         size, rank = self._grams.shape[:2]
@@ -123,7 +123,7 @@ class _WildNoise(Noise):
         weights = self._totals(self.weights.T).T
         moments = np.einsum("ntd,nsd->tsd", self._totals(residuals), self._means(residuals))
         equal = np.einsum("mts,tsd->md", weights @ weights.swapaxes(1, 2), moments)
-        share = np.maximum(_FLOOR, 1 / np.maximum(self.units - 1, 1))
+        share = np.maximum(_FLOOR, 1 / np.maximum(self.support.units - 1, 1))
         return np.asarray(share[:, None] ** 2 * equal / len(residuals))
 
     def _means(self, values: Array) -> Array:
@@ -159,7 +159,7 @@ def _n_products(factors: Factors) -> int:
 class RowNoise(_WildNoise):
     """HC3, with a sign for each row."""
 
-    _noun = "row"
+    _kind = "row"
 
     def _affords(self, factors: Factors) -> bool:
         return _n_products(factors) <= _MOST_PRODUCTS
@@ -208,7 +208,7 @@ class _Multiplicand:
 class ClusterNoise(_WildNoise):
     """The cluster jackknife (CR3), with one multiplier for each cluster."""
 
-    _noun = "cluster"
+    _kind = "cluster"
 
     def __init__(self, sums: Sums, fit: Residuals, null: Residuals | None, clusters: Any) -> None:
         self._clusters, self._scale = clusters, 1 - 1 / clusters.n_clusters
@@ -225,14 +225,6 @@ class ClusterNoise(_WildNoise):
             return np.zeros((count, *self.variance.shape)), np.ones((count, *self.variance.shape))
         errors, variances = super().resample(scheme, rng, count)
         return (errors * self._between[:, None] if scheme else errors), variances
-
-    # A handful of residuals that happen to be alike give a bootstrap whose tails are too short.
-
-    def least_pvalues(self, squares: Array, units: Array) -> Array:
-        return np.asarray(special.fdtrc(1, np.maximum(units, 1), squares))
-
-    def least_square(self, level: float, units: Array) -> Array:
-        return np.asarray(special.fdtri(1, np.maximum(units, 1), level))
 
     def _means(self, values: Array) -> Array:
         return np.asarray(self._totals(values) / np.bincount(self._clusters.labels)[:, None, None])
@@ -251,7 +243,7 @@ class ClusterNoise(_WildNoise):
     def _expand(self, factors: Factors) -> None:
         super()._expand(factors)
         residuals = self.residuals[:, 0]
-        self._linear = self._weighted_totals(self._linear, residuals).swapaxes(0, 1).copy()
+        self._terms = self._weighted_totals(self._linear, residuals).swapaxes(0, 1).copy()
         self._squares = self._weighted_totals(factors.weights, residuals).swapaxes(0, 1) ** 2
 
     def _weighted_totals(self, weights: Array, values: Array) -> Array:
@@ -274,5 +266,5 @@ class ClusterNoise(_WildNoise):
         return np.asarray(variances.reshape(len(variances), residuals.shape[1], -1).swapaxes(0, 1))
 
     def _products(self, multipliers: Array) -> tuple[Array, Array]:
-        linear = np.tensordot(multipliers, self._linear, 1)
+        linear = np.tensordot(multipliers, self._terms, 1)
         return linear, np.tensordot(multipliers**2, self._squares, 1)

@@ -180,12 +180,12 @@ def _weights_at(fit: WeightedFit, matrix: Array, tally: Tally) -> Array:
 def _pvalue(fit: WeightedFit, difference: Array, resampler: Resampler) -> float:
     vectors = fit.vectors(resampler.tally)
     noise = fit.noise(Sums.of(difference[None], vectors.values, pooled=True))
-    note_limits(noise, fit, resampler.tally)
+    note_limits(noise.support, resampler.tally)
     observed = Lengths(noise, vectors.signs).ratio(difference @ vectors.values, noise.variance)
     draws = resampled_lengths(noise, vectors.signs, resampler, resampler.new_seed())
-    least = noise.least_pvalues(observed / floor_share(noise, vectors.signs), noise.units)
+    least = noise.support.least_pvalues(observed / floor_share(noise, vectors.signs))
     pvalues = [float(least[0]), *(pvalue_of(observed[0], own[:, 0]) for own in draws)]
-    return max(pvalues) if noise.units[0] else 1.0
+    return max(pvalues) if noise.support.units[0] else 1.0
 
 
 def _estimates(

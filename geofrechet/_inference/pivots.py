@@ -9,15 +9,15 @@ from scipy import special
 
 from .._blocks import row_blocks
 from .._dependence.noise import Noise, Sums
+from .._dependence.support import Support
 from .._estimators.fit import WeightedFit
 from .._tally import Tally
-from .._types import TINY, Array
+from .._types import EPSILON, TINY, Array
 from .ranks import resample_quantile
 from .resampling import Resampler
 
 _MOST_NUMBERS = 2**17  # in the sums of one block
 _CONSTANT = 1e-13  # a coordinate's range, over its size
-_EPSILON = 4 * np.finfo(float).eps
 # A resample may estimate no noise at all; its error is at least this share of the real one.
 _LEAST_ERROR = 1e-9
 # Degrees of freedom below this would make every p-value from the t distribution meaningless.
@@ -96,15 +96,9 @@ class Lengths:
         return np.vstack([self.ratio(*r) for r in _resamples(self.noise, self.scheme, rng, count)])
 
 
-def note_limits(noise: Noise, fit: WeightedFit, tally: Tally) -> None:
-    tally.note(noise.note())
-    if blind := int((noise.units == 0).sum()):
-        unit = "row" if fit.dependence.n_clusters is None else "cluster"
-        tally.note(
-            f"{blind} of {len(noise.units)} estimates rest on a level that only one {unit} has, or "
-            f"on one {unit} with an extreme predictor or weight, so their error cannot be told and "
-            "their intervals are infinite. Merge or drop the level, or check that predictor."
-        )
+def note_limits(support: Support, tally: Tally) -> None:
+    for note in support.notes():
+        tally.note(note)
 
 
 def intervals(
@@ -117,35 +111,38 @@ def intervals(
 ) -> Intervals:
     """Over all the coordinates of each sum at once, or with `together` over all the sums too."""
     values, count = sums.values, len(center)
-    varies = (np.ptp(values, axis=0) > _CONSTANT * np.abs(values).max(axis=0)).any(axis=0)
+    sizes = np.abs(values).max(axis=0)
+    varies = (np.ptp(values, axis=0) > _CONSTANT * sizes).any(axis=0)
     used = varies if varies.any() else np.arange(len(varies)) == 0
-    rounding = _EPSILON * np.abs(sums.weights).sum(axis=2) @ np.abs(values).max(axis=0) * varies
+    rounding = 4 * EPSILON * np.abs(sums.weights).sum(axis=2) @ sizes * varies
     values = (values[..., used] - values[..., used].mean(axis=0)) * varies[used]
-    stderr, units = np.zeros(center.shape), np.empty(count)
+    stderr, supports = np.zeros(center.shape), []
     # Every block gets the same resamples, so that an interval does not depend on the others.
     seed, size = resampler.new_seed(), max(_MOST_NUMBERS // int(used.sum()), 1)
     blocks, tails, center = [], np.empty(center.shape), center * (np.abs(center) > rounding)
     for rows in (slice(start, start + size) for start in range(0, count, size)):
         noise = fit.noise(Sums(sums.weights[rows], values), rows)
-        stderr[rows, used], units[rows] = np.sqrt(noise.variance), noise.units
+        stderr[rows, used] = np.sqrt(noise.variance)
+        supports.append(noise.support)
         draws = (_Ratios(noise, scheme) for scheme in range(noise.n_schemes))
         runs = [list(zip(*resampler.batches(draw, "bootstrap", seed))) for draw in draws]
         blocks.append([np.vstack(largest) for largest, _ in runs])
         ratios = t_ratios(center[rows], stderr[rows])
         tails[rows] = np.max([_tail_counts(np.sum(own, 0), ratios) for _, own in runs], axis=0)
-    noise.units = units
-    note_limits(noise, fit, resampler.tally)
+    support = Support.joined(supports)
+    note_limits(support, resampler.tally)
+    units = support.units
     null: Array = np.concatenate(blocks, axis=2) * (units > 0)
     if together:
         null = np.broadcast_to(null.max(axis=2, keepdims=True), null.shape)
     critical = np.max([resample_quantile(own, level) for own in null], axis=0)
-    critical = np.maximum(critical, np.sqrt(noise.least_square(level, units)))
+    critical = np.maximum(critical, np.sqrt(support.least_critical(level)))
     stderr[np.ix_(units == 0, varies)] = np.inf
     half_width = np.maximum(np.where(units > 0, critical, 1)[:, None] * stderr, rounding)
     ratios, null = t_ratios(center, stderr), np.sort(null, axis=1)
     below = [[np.searchsorted(own[:, k], ratios[k]) for k in range(count)] for own in null]
     pvalues = 1 - np.min(below, axis=0) / (1 + null.shape[1])
-    pvalues = np.maximum(pvalues, noise.least_pvalues(ratios**2, units[:, None]))
+    pvalues = np.maximum(pvalues, support.least_pvalues(ratios**2))
     # Resampled p-values are too coarse for thousands of entries, and the t distribution is blind
     # to skew. The resamples of all the coordinates together reach far into its tail.
     unadjusted = 2 * special.stdtr(np.maximum(units - 1, _LEAST_DF)[:, None], -ratios)

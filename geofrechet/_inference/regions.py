@@ -7,6 +7,7 @@ import numpy as np
 
 from .._blocks import row_blocks
 from .._dependence.noise import Sums
+from .._dependence.support import Support
 from .._estimators.fit import WeightedFit
 from .._estimators.fitting import any_fit
 from .._estimators.training import RowOptions
@@ -94,7 +95,7 @@ def _smoother_radii(
     sample, seed = fit.sample, resampler.new_seed()
     weights, fit = fit.design.at(queries).dense()[0], fit.aimed_at(queries, resampler.tally)
     center = center.reshape(len(center), *sample.points.shape[1:])
-    radii, units = np.empty((2, len(queries)))
+    radii, supports = np.empty(len(queries)), []
     # A curved space needs a chart at each fit. One set of vectors serves any other.
     curved = sample.flat is None and sample.geometry.has_geodesics(sample.points)
     vectors = None if curved else vectors_at(sample, center[0])
@@ -107,17 +108,17 @@ def _smoother_radii(
         noise = fit.noise(Sums.of(weights[rows], vectors.values, pooled=True), rows)
         draws = resampled_lengths(noise, vectors.signs, resampler, seed)
         critical = np.max([resample_quantile(own, level) for own in draws], axis=0)
-        least = noise.least_square(level, noise.units) * floor_share(noise, vectors.signs)
+        least = noise.support.least_critical(level) * floor_share(noise, vectors.signs)
         critical = np.maximum(critical, least)
         radii[rows] = np.sqrt(critical * np.maximum(noise.variance @ vectors.signs, 0))
-        units[rows] = noise.units
+        supports.append(noise.support)
         if curved:
             radii[rows] *= mobility(fit, chart, axes, weights[rows.start], noise)
         if isinstance(sample.sites, TabledSites):
             radii[rows] += _misses(sample, center[rows], weights[rows], vectors)
-    noise.units = units
-    note_limits(noise, fit, resampler.tally)
-    return np.where(units > 0, radii, np.inf)
+    support = Support.joined(supports)
+    note_limits(support, resampler.tally)
+    return np.where(support.units > 0, radii, np.inf)
 
 
 def _misses(sample: Sample, center: Array, weights: Array, vectors: Vectors) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._dependence.wild import FEW_UNITS
+from .._dependence.support import FEW_UNITS
 from .._estimators.fit import Fit, WeightedFit
 from .._types import TINY, Array
 from .._validation import check_choice

@@ -6,10 +6,12 @@ import pytest
 from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn import config_context
 
 import geofrechet as gf
 from geofrechet._dependence import wild
 from geofrechet._dependence.clusters import Clusters
+from geofrechet._inference import pivots
 from tests.cases import LINE
 
 DRAWS = {"n_resamples": 199, "random_state": 0}
@@ -130,3 +132,27 @@ def test_single_precision_changes_no_band_whatever_the_units(rng, monkeypatch, c
     monkeypatch.setattr(wild, "_MOST_DOUBLES", 0)
     single = gf.coefficient_bands(model, x, y, clusters=clusters, **DRAWS)
     assert_allclose(single.upper - single.center, double.upper - double.center, rtol=1e-5)
+
+
+def test_a_mixed_model_on_few_groups_is_no_bolder_than_the_t_distribution(rng):
+    X = pd.DataFrame({"g": np.repeat(np.arange(6), 5), "x": rng.normal(size=30)})
+    model = gf.AdditiveFrechetRegression(LINE, formula="x + (1 | g)")
+    for y in np.sign(np.arange(6) - 2.5)[X.g] + 0.1 * rng.normal(size=(5, 30)):
+        band = gf.confidence_band(model, X, y, {"x": [0.0]}, **DRAWS)
+        ball = gf.confidence_region(model, X, y, {"x": [0.0]}, **DRAWS)
+        effect = gf.contrast(model, X, y, {"x": 1}, {"x": 0}, **DRAWS)
+        least = stats.t.ppf(0.975, 6) * (1 - 1e-9)
+        assert min(band.upper - band.center, ball.radius) >= least * band.stderr
+        assert effect.upper - effect.center >= least * effect.stderr
+        assert effect.pvalue >= 2 * stats.t.sf(abs(effect.center) / effect.stderr, 6)
+
+
+@pytest.mark.parametrize("call", [gf.confidence_band, gf.confidence_region])
+def test_few_groups_are_noticed_in_any_block_of_a_mixed_models_rows(rng, monkeypatch, call):
+    monkeypatch.setattr(pivots, "_MOST_NUMBERS", 1)
+    X = pd.DataFrame({"g": np.repeat(np.arange(20), 5)}).assign(rare=lambda t: 1.0 * (t.g < 2))
+    y = rng.normal(size=20)[X.g] + rng.normal(size=100)
+    model = gf.AdditiveFrechetRegression(LINE, formula="rare + (1 | g)")
+    warned = pytest.warns(gf.DegenerateDesignWarning, match="1 of 2 estimates rest on about 2")
+    with warned, config_context(working_memory=1e-4):
+        call(model, X, y, {"rare": [1.0, 0.0]}, **DRAWS)
