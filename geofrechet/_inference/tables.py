@@ -1,6 +1,5 @@
 """Estimates as a table, with a row for each level, part or pair."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from .._frames import as_pandas
 from .._tally import Tally
 from .._types import Array
 from ..spaces import Compositions, CorrelationMatrices, GraphLaplacians, Wasserstein1D
+from ..spaces._labels import order_of, plain
 from ..spaces._recognise import geometry_of
 from ..spaces._spd_geometries import Cholesky, LogCholesky
 
@@ -29,11 +29,11 @@ def renamed(own: Any, labels: Any) -> Any:
     """`labels`, which name the entries by position, or else the response's `own`."""
     if labels is None or own is None:
         return own if labels is None else labels
-    have, wanted = list(own), list(as_pandas(labels))
-    if have != wanted and Counter(have) == Counter(wanted):
+    have = plain(own)
+    if order_of(have, plain(as_pandas(labels))) not in (None, list(range(len(have)))):
         raise ValueError(
-            f"labels renames the entries, which are in the order {have!r:.200}, so these names in "
-            "another order would mislabel them. Leave labels out."
+            f"labels renames the entries, which are in the order {list(have)!r:.200}, so these "
+            "names in another order would mislabel them. Leave labels out."
         )
     return labels
 

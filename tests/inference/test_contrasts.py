@@ -1,5 +1,6 @@
 """Contrasts, tables, coefficients, residuals and adjustment."""
 
+import dataclasses
 import pickle
 from operator import itemgetter
 
@@ -136,6 +137,8 @@ def test_a_table_lists_each_edge_once_by_its_weight_and_labels(trial, rng):
     assert effect.to_frame(labels=range(4)).index[0] == (0, 1)
     with pytest.raises(ValueError, match="would mislabel"):
         effect.to_frame(labels=sorted(nodes))
+    with pytest.raises(ValueError, match="would mislabel"):
+        dataclasses.replace(effect, labels=(4, 3, 2, 1)).to_frame(labels=list("1234"))
 
 
 @pytest.mark.parametrize(
