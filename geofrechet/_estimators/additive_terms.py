@@ -12,7 +12,6 @@ from .._types import Array
 from .._weights.splines import Spline, distinct_values, knots_among
 from .._weights.terms import Ordinary, Random, Smooth, Term
 
-_DEFAULT_SIZES = {1: 20, 2: 7}  # of each variable's basis, in a curve and in a surface
 _COLLINEAR = 1e-7  # the least singular value of effects that are scaled to length 1
 
 
@@ -75,7 +74,7 @@ def _knots(term: SmoothTerm, values: Array) -> list[Array]:
                 f"asks for {size} basis functions of {text}, which has only {count} distinct "
                 f"values{within}. Leave k out, or lower it.",
             )
-        size = size or min(count, _DEFAULT_SIZES[len(term.variables)])
+        size = term.basis_size(size, count)
         width *= size
         what = f"formula: {term.text!r}, with {width:,} basis functions,"
         require_memory(width * (len(values) + 4 * width), what, "Lower k")
@@ -108,7 +107,7 @@ def _smooth(
     curves = [{f"s({unquoted(text)})"} | ({f"by={by}"} if by else set()) for text in term.variables]
     factors = [predictors.factors[other] for other in others]
     groupings = [getattr(predictors.special.get(other), "grouping", None) for other in others]
-    is_random = by is not None and (by.removeprefix("C(").removesuffix(")"),) in groupings
+    is_random = (term.by_column,) in groupings
     mentioned = {unquoted(text) for text in term.variables} | set.union(*curves) | {by}
     return Smooth(
         term.text,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._blocks import require_table_fits
 from .._types import Array
 from .._validation import warn
 from .additive_syntax import (
@@ -21,6 +22,7 @@ from .additive_syntax import (
     with_dot_as,
 )
 from .coding import REMOVED_INTERCEPT, TRANSFORMED_RESPONSE, Predictors
+from .columns import Column
 from .groupings import UNKNOWN, Groups, combined
 from .syntax import Syntax
 from .tables import as_matrix, as_table, has_names, require_size, require_width
@@ -53,6 +55,9 @@ class AdditivePredictors(Predictors):
         elif isinstance(formula, str) and isinstance(table, pd.DataFrame) and self.named:
             require_size(table.shape)
             self.labels = list(table.columns)
+            for term in read_terms(formula):
+                if isinstance(term, SmoothTerm):
+                    self._require_room_for_curves(term, table.rename(columns=str))
         else:
             raise ValueError(
                 'formula must be text such as "s(age) + (1 | person)", and X a DataFrame with '
@@ -135,6 +140,20 @@ class AdditivePredictors(Predictors):
                         self._add_ordinary(ordinary, own.text)
         for name in waiting:
             self._add_ordinary(ordinary, name)
+
+    def _require_room_for_curves(self, term: SmoothTerm, table: pd.DataFrame) -> None:
+        """Before any indicators are made, which for thousands of levels takes gigabytes."""
+        if term.by is None or term.by_column not in table:
+            return
+        by = table[term.by_column]
+        if not (term.by.startswith("C(") or Column.of(by, f"X[{by.name!r}]").levels):
+            return
+        size = n_levels = by.nunique()
+        for text, asked in zip(term.variables, term.sizes):
+            values = self._part(self._as_factor(text), term.text).matrix[:, 0]
+            size *= term.basis_size(asked, len(np.unique(values))) - 1
+        remedy = f"Lower k, use fewer levels, or write (1 | {by.name}) in place of by="
+        require_table_fits(size, size, f"formula: {term.text!r}, with {n_levels:,} levels,", remedy)
 
     def _summands(self, formula: str) -> list[str | SmoothTerm | RandomTerm]:
         """A dot stands for the columns that are not the response, nor in a special term."""

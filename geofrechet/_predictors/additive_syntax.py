@@ -19,6 +19,7 @@ _OPERATORS: dict[type, Any] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
 }
+_DEFAULT_SIZES = {1: 20, 2: 7}  # of each variable's basis, in a curve and in a surface
 
 
 class SmoothTerm(NamedTuple):
@@ -28,6 +29,14 @@ class SmoothTerm(NamedTuple):
     sizes: tuple[int | None, ...]  # of each variable's basis; None leaves it to the data
     by: str | None = None
     is_asked_for: bool = True  # if not, too few values make it a straight line
+
+    def basis_size(self, asked: int | None, n_distinct: int) -> int:
+        return asked or min(n_distinct, _DEFAULT_SIZES[len(self.variables)])
+
+    @property
+    def by_column(self) -> str | None:
+        """`by`, without any `C()` around it."""
+        return self.by and _without_factor(self.by)
 
 
 class RandomTerm(NamedTuple):
@@ -40,6 +49,10 @@ class RandomTerm(NamedTuple):
 
 def refuse(term: str, problem: str) -> NoReturn:
     raise ValueError(f"formula: {term!r} {problem}")
+
+
+def _without_factor(text: str) -> str:
+    return unquoted(match[1] if (match := _AS_FACTOR.fullmatch(text)) else text)
 
 
 def read_terms(formula: str) -> list[str | SmoothTerm | RandomTerm]:
@@ -251,7 +264,7 @@ def _random(text: str) -> list[RandomTerm]:
     terms = []
     for level in _split(sides[1], "/"):
         names += _split(level, ":")
-        columns = tuple(unquoted(m[1] if (m := _AS_FACTOR.fullmatch(n)) else n) for n in names)
+        columns = tuple(map(_without_factor, names))
         name = f"({left} {':'.join(names)})"
         terms.append(RandomTerm(name, columns, has_intercept, slopes, correlated))
     return terms

@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -407,3 +408,19 @@ def test_two_large_crossed_groupings_are_refused_before_any_work():
     X = pd.DataFrame(np.random.default_rng(0).integers(3000, size=(9000, 2)), columns=["a", "b"])
     with config_context(working_memory=20), pytest.raises(ValueError, match="fewer levels"):
         additive("(1 | a) + (1 | b)").fit(X, X.a)
+
+
+@pytest.mark.parametrize("formula", ["s(x, by=g)", "g + s(x, by=g)", "s(x, z, by=C(code))"])
+def test_curves_for_thousands_of_levels_are_refused_before_their_indicators(rng, formula):
+    X = pd.DataFrame({"x": rng.random(9000), "z": rng.random(9000), "code": np.arange(9000) // 3})
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="with 3,000 levels"):
+        additive(formula).fit(X.assign(g=X.code.astype(str)), X.x)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 9000 * 3000
+
+
+def test_a_numeric_multiplier_is_not_taken_for_thousands_of_levels(rng):
+    X = pd.DataFrame({"x": rng.random(3000), "z": rng.random(3000)})
+    assert_allclose(additive("s(x, by=z)").fit(X, X.x * X.z).predict(X), X.x * X.z, atol=1e-6)
