@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics import matrices
-from .._result import MeanResult, exact
+from .._result import MeanResult, exact, put
 from .._types import Array
 
 # Directions this much shorter than the longest, in squared length, are not tangent.
@@ -71,7 +71,13 @@ class TangentChart(Chart):
         result = exact(self._geometry.exps(self.tangent_vecs(coordinates), self.base_point))
         lost = ~np.isfinite(result.points.reshape(len(coordinates), -1)).all(axis=1)
         result.points[lost] = self.base_point
-        for row in np.flatnonzero(~self._geometry.contains(result.points)):
+        outside = ~self._geometry.contains(result.points)
+        if len(coordinates) > 1 and (lost | outside).any():
+            # One point at the edge of geomstats' Poincaré ball makes it move all of a batch there.
+            for row in range(len(coordinates)):
+                put(result, slice(row, row + 1), self.exp(coordinates[[row]]))
+            return result
+        for row in np.flatnonzero(outside):
             result.points[row], result.converged[row] = self._geometry.settle(result.points[row])
         result.converged[lost] = False
         return result

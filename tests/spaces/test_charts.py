@@ -101,3 +101,13 @@ def test_a_bare_distance_gives_its_gram_matrix(rng):
     centred = y - np.average(y, axis=0, weights=weights)
     assert chart_at(sample, y[0]) is None
     assert_allclose(gram_matrix(sample, weights), centred @ centred.T, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["poincare", "hyperboloid", "their-affine", "product"])
+def test_a_step_that_leaves_the_space_moves_no_other_row(name):
+    _, sample, chart = setting(name, None)
+    steps = chart.log(sample.points)
+    with np.errstate(all="ignore"):
+        found = chart.exp(np.vstack([steps, 200 * steps[-1] / np.linalg.norm(steps[-1])]))
+    assert found.converged[:-1].all()
+    assert_allclose(found.points[:-1], sample.points, atol=1e-7)
