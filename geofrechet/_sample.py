@@ -22,6 +22,8 @@ from .solvers._sites import sites_of
 from .spaces._geometry import Geometry
 from .spaces._recognise import geometry_of
 
+_MOST_PARTS = 32  # into which the errors of a whole sample are cut to save memory
+
 
 class Sample:
     """Checked responses with their fitted solver. Errors are measured between its `sites`."""
@@ -62,11 +64,20 @@ class Sample:
     def errors(self, lazy: LazyWeights, tally: Tally, observed: Array | None = None) -> Array:
         """Each fit's squared distance from its site in `observed`, by default the sample's own."""
         observed = self.sites.observed if observed is None else observed
-        squares = np.empty(len(lazy.X))
+        squares, places = np.empty(len(lazy.X)), np.arange(len(lazy.X))
         for rows, weights, widened in lazy.blocks(self.geometry.size):
-            squares[rows] = self._paired(self.solve_sites(weights, tally), observed[rows])
+            for own, part in self._parts(places[rows], weights):
+                squares[own] = self._paired(self.solve_sites(part, tally), observed[own])
             tally.widened += widened
         return squares
+
+    def _parts(self, rows: Array, weights: Weights) -> list[tuple[Array, Weights]]:
+        """A few large points would otherwise be fitted at once, with several temporaries each."""
+        parts = list(row_blocks(len(rows), self.geometry.size, len(self.points) // _MOST_PARTS))
+        # A search gains from its neighbours' solutions, so it keeps the whole block.
+        if len(parts) == 1 or self.flat is None:
+            return [(rows, weights)]
+        return [(rows[part], weights[part]) for part in parts]
 
     def _paired(self, fits: Array, observed: Array) -> Array:
         # On large points a block of weights has more rows than a block of differences should.

@@ -55,8 +55,19 @@ def test_large_matrices_are_checked_and_embedded_in_blocks(rng, metric):
     assert peak(lambda: geometry.embed(y)) < 1.25 * y.nbytes
 
 
-@pytest.mark.parametrize("space", [gf.spaces.CorrelationMatrices(64), gf.spaces.spd_matrices(64)])
-def test_fit_and_score_on_large_matrices_peak_under_three_times_the_responses(rng, space):
-    y = np.array([np.corrcoef(rng.normal(size=(64, 99))) for _ in range(400)])
-    X, model = rng.normal(size=(400, 2)), gf.FrechetRegression(space)
+@pytest.mark.parametrize(
+    "metric", ["correlations", "frobenius", "log-euclidean", "log-cholesky", "cholesky", "power"]
+)
+@pytest.mark.parametrize(("n", "order"), [(400, 64), (30, 200)])
+def test_fit_and_score_on_large_matrices_peak_under_three_times_the_responses(
+    rng, metric, n, order
+):
+    y = np.array([np.corrcoef(rng.normal(size=(order, 2 * order))) for _ in range(n)])
+    space = (
+        gf.spaces.CorrelationMatrices(order)
+        if metric == "correlations"
+        else gf.spaces.spd_matrices(order, metric)
+    )
+    X, model = rng.normal(size=(n, 2)), gf.FrechetRegression(space)
     assert y.nbytes + peak(lambda: model.fit(X, y).score(X, y)) < 3 * y.nbytes
+    assert model.score(X, y) == pytest.approx(gf.frechet_r2_score(space, y, model.predict(X)))

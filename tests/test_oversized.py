@@ -22,7 +22,7 @@ def additive(formula):
 CALLS = {
     "X\\['g'\\], with 2,000 levels": lambda: MODEL.fit(TABLE, x),
     "'x:C\\(k\\)', with 2,000": lambda: gf.FrechetRegression(LINE, formula="x:C(k)").fit(TABLE, x),
-    "with 2,000 levels": lambda: additive("s(x, by=g)"),
+    "with 2,000 levels": lambda: additive("s(x) + g"),
     "3,000 basis functions": lambda: additive("s(x, k=3000)"),
     "A band at 4,000 rows": lambda: gf.confidence_band(MODEL, x, None, x),  # before any fit
     "A band at 3,000 rows": lambda: gf.confidence_band(MODEL, x, x, list(x[:3000])),

@@ -116,10 +116,12 @@ class LogEuclidean(FullRank, SymmetricGeometry):
         return matrices.from_spectrum(np.exp(held), vectors), (held == logs).all(axis=1)
 
 
-class LogCholesky(FullRank, FlatGeometry):
+class _Triangular(FullRank, FlatGeometry):
     def stored_twins(self) -> Array:
         return np.tril(np.arange(1, self.size + 1).reshape(self.space.n, -1)).ravel()
 
+
+class LogCholesky(_Triangular):
     def embed(self, points: Array) -> Array:
         factors = np.linalg.cholesky(points)
         pivots = matrices.diagonals(factors)
@@ -146,7 +148,7 @@ class LogCholesky(FullRank, FlatGeometry):
         return points, sound & ~risky
 
 
-class Cholesky(FullRank, FlatGeometry):
+class Cholesky(_Triangular):
     def canonical(self, coordinates: Array) -> Array:
         """A singular mean has many factors, and only one of them is its embedding."""
         return self.embed(self.unembed(coordinates)[0])
@@ -179,6 +181,9 @@ class Power(Semidefinite, SymmetricGeometry):
     def __init__(self, space: Any, exponent: float) -> None:
         super().__init__(space, exponent**-2)
         self.exponent = exponent
+
+    def stored_twins(self) -> Array | None:
+        return None if self.exponent == 1 else self.twins()
 
     def embed(self, points: Array) -> Array:
         if self.exponent == 1:
