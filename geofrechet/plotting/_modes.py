@@ -10,17 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimators.pca import FrechetPCA
 from .._types import Array
 from .._validation import check_integer, check_number
-from ..spaces import GraphLaplacians, Hypersphere, Wasserstein1D
+from ..spaces import Compositions, GraphLaplacians, Hypersphere, Wasserstein1D
 from ..spaces._recognise import geometry_of
 from ._axes import finish, names_of, order_asked, panels, plain
 from ._distributions import _densities
 from ._globe import plot_globe
 from ._matrices import plot_matrix
+from ._text import shortened
 from ._zoom import zoom_globe
 
 _STEPS = np.linspace(-1, 1, 5)
 _COLORS = ("#2166ac", "#92c5de", "0.15", "#f4a582", "#b2182b")
-_MOST_TICKS = 20
+_MOST_TICKS, _MOST_NAMED, _LONGEST_NAME = 20, 12, 32
 
 
 def plot_modes(
@@ -35,8 +36,9 @@ def plot_modes(
     """The modes of variation: the mean, moved each way along each principal component.
 
     Distributions are drawn as densities, directions on a globe, planar shapes as outlines, and
-    vectors and compositions entry by entry. A square matrix shows its change from the low end to
-    the high end, and a network that of its edge weights. Other objects are written out.
+    vectors and compositions entry by entry; of more than 20 parts or named entries, the 12 that
+    change most. A square matrix shows its change from the low end to the high end, and a network
+    that of its edge weights. Other objects are written out.
 
     Parameters
     ----------
@@ -89,7 +91,8 @@ def plot_modes(
     own = getattr(pca, "point_labels_", None)
     order, labels = order_asked(labels, own), own if labels is None else labels
     marks = [f"{step * n_std:+g} sd".replace("-", "−") if step else "mean" for step in _STEPS]
-    ax, grid = panels(ax, count, "n_components")
+    names_entries = _names_some(pca.space_, np.shape(pca.mean_), labels)
+    ax, grid = panels(ax, count, "n_components", (4.2, 3.2) if names_entries else (3.2, 2.5))
     for panel, end, title in zip(grid, ends, titles):
         points = pca.inverse_transform(np.outer(_STEPS, end))
         if points.ndim == 2:
@@ -98,7 +101,9 @@ def plot_modes(
             points = points[:, order][..., order]
         _draw(panel, pca.space_, points, marks, labels, unit)
         panel.set_title(title, size="medium")
-    if grid[0].lines:
+    if names_entries:
+        grid[-1].legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    elif grid[0].lines:
         grid[0].legend(frameon=False, fontsize="small", handlelength=1.2, labelspacing=0.25)
     return ax
 
@@ -133,6 +138,8 @@ def _draw(ax: Axes, space: Any, points: Array, marks: list[str], labels: Any, un
     elif points.ndim == 3 and points.shape[2] == 2:
         _lines(ax, [tuple(shape.T) for shape in points], marks, marker=".")
         finish(ax).set_aspect("equal", adjustable="datalim")
+    elif _names_some(space, points.shape[1:], labels):
+        _largest_changes(ax, points, marks, names_of(labels, points.shape[1]), unit)
     else:
         entries = points.reshape(len(points), -1)
         places, few = np.arange(entries.shape[1]), entries.shape[1] <= _MOST_TICKS
@@ -141,6 +148,26 @@ def _draw(ax: Axes, space: Any, points: Array, marks: list[str], labels: Any, un
             names = names_of(labels if points.ndim == 2 else None, len(places))
             ax.set_xticks(places, names, rotation=90 * (sum(map(len, names)) > 30))
         finish(ax, "entry" if labels is None else "", plain(unit))
+
+
+def _names_some(space: Any, shape: tuple[int, ...], labels: Any) -> bool:
+    """Whether the entries are too many to name, and a line through them would mean nothing."""
+    if len(shape) != 1 or shape[0] <= _MOST_TICKS or isinstance(space, Wasserstein1D):
+        return False
+    is_named = labels is not None and any(isinstance(label, str) for label in labels)
+    return is_named or isinstance(space, Compositions)
+
+
+def _largest_changes(ax: Axes, points: Array, marks: list[str], names: Any, unit: str) -> None:
+    changes, places = points - points[len(points) // 2], np.arange(_MOST_NAMED)
+    chosen = np.argsort(np.ptp(changes, axis=0))[-_MOST_NAMED:]
+    chosen = chosen[np.argsort(changes[-1, chosen] - changes[0, chosen])]
+    curves = [(row, places) for row in changes[:, chosen]]
+    ax.hlines(places, changes[:, chosen].min(axis=0), changes[:, chosen].max(axis=0), color="0.85")
+    _lines(ax, curves, marks, marker="o", markersize=4, linestyle="")
+    shown = [shortened(names[entry], _LONGEST_NAME) for entry in chosen]
+    ax.set_yticks(places, shown, size="x-small")
+    finish(ax, f"{plain(unit) or 'change from the mean'}\n{_MOST_NAMED} largest of {len(names)}")
 
 
 def _lines(ax: Axes, curves: list[Any], marks: list[str], **style: Any) -> None:

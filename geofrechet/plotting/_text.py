@@ -24,10 +24,10 @@ def plain(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def shortened(name: str) -> str:
+def shortened(name: str, longest: int = _LONGEST) -> str:
     """A plain name on one line. A long one loses its middle, as names differ at the ends."""
-    text, half = " ".join(name.replace(r"\$", "$").splitlines()), _LONGEST // 2
-    return plain(text if len(text) <= _LONGEST else f"{text[:half]}…{text[1 - half :]}")
+    text, half = " ".join(name.replace(r"\$", "$").splitlines()), longest // 2
+    return plain(text if len(text) <= longest else f"{text[:half]}…{text[1 - half :]}")
 
 
 def wrapped(text: str, width: int) -> str:

@@ -97,3 +97,12 @@ def test_a_series_on_the_circle_is_drawn_as_angles(rng):
     assert_allclose(
         edges(ax, 35), ahead[1] % 360 + np.degrees(region.radius[0]) * np.array([-1, 1])
     )
+
+
+def test_modes_of_many_named_entries_name_those_that_change_most(rng):
+    loadings = rng.permutation(np.arange(40) - 19.8)
+    y = pd.DataFrame(np.outer([-1, 1], loadings), columns=[f"part {v:.1f}" for v in loadings])
+    ax = plot_modes(gf.FrechetPCA(Euclidean(40)).fit(y))
+    shown = [float(tick.get_text().split()[1]) for tick in ax.get_yticklabels()]
+    assert_allclose(np.sort(np.abs(shown)), np.sort(np.abs(loadings))[-12:])
+    assert_allclose(np.abs(ax.lines[-1].get_xdata()), 2 * np.abs(shown))
