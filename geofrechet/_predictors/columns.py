@@ -19,9 +19,11 @@ _NO_ZONE = ""
 
 _NUMBER_TEXT = re.compile(r"[-+−]?[$€£]? ?[.,]?\d[\d.,' \xa0]*(e[-+]?\d+)? ?[%$€£]?", re.IGNORECASE)
 _DATE_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T]\d\d?:\d\d.*)?|\d{4}-\d\d")
+_ISO_DATE = re.compile(r"\d{4}[-/]\d\d")
 _GAP_TEXT = re.compile(r"\W*|#.*|<.*|n\.?/?[ad]\.?|nan|null|none|missing|unknown", re.IGNORECASE)
 # Text with no more numerals than this is taken for a list of codes, such as doses or grades.
 _MOST_CODES = 10
+_LARGEST_EXACT = 2**53  # of the whole numbers in floating point
 
 
 @dataclass
@@ -50,6 +52,8 @@ class Column:
             zone = _zone_of(column, name)
             has_clock = bool((_as_numbers(column, kind) % 1).any())
             return cls(kind, zone=zone if zone or has_clock else None)
+        if kind == "number":
+            _warn_of_merged_integers(column, name)
         return cls(kind)
 
     def read(self, column: pd.Series, name: str) -> Any:
@@ -97,6 +101,12 @@ class Column:
             )
 
 
+def day_of(text: str) -> float | None:
+    """The number that a date column would hold for this text, if it is a date."""
+    date = pd.to_datetime(text, errors="coerce") if _ISO_DATE.match(text) else pd.NaT
+    return None if pd.isna(date) else float(_as_numbers(pd.Series([date]), "date")[0])
+
+
 def as_levels(column: pd.Series, levels: list[Any], name: str) -> pd.Categorical:
     values = column.astype(object)
     codes = pd.Index(levels, dtype=object, tupleize_cols=False).get_indexer(values)
@@ -127,6 +137,19 @@ def warn_of_misread_text(column: pd.Series, levels: list[Any], name: str) -> Non
                 UserWarning,
             )
             return
+
+
+def _warn_of_merged_integers(column: pd.Series, name: str) -> None:
+    values = _as_numbers(column, "number")
+    if types.is_float_dtype(column) or np.abs(values).max() < _LARGEST_EXACT:
+        return
+    if (kept := len(np.unique(values))) < column.nunique():
+        warn(
+            f"{name} holds whole numbers too long for floating point, so its {column.nunique()} "
+            f"values count as {kept}. Convert identifiers with pd.Categorical, and subtract the "
+            "least value from a quantity.",
+            UserWarning,
+        )
 
 
 def _unpacked(column: pd.Series) -> pd.Series:

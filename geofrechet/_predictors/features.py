@@ -124,7 +124,7 @@ class Features(Predictors):
         has_indicators = self._inner is not None and bool(self._inner.categorical)
         for label in (label for label in self.labels if label not in blocks):
             if self.coding == "categories" and _is_factor(table[label]):
-                blocks[label] = pd.Categorical(table[label])
+                blocks[label] = _as_factor(table[label])
             else:
                 blocks[label] = as_floats(table[label], f"X[{label!r}]")[:, None]
         if self.coding == "indicators" and (has_indicators or not self.named):
@@ -185,6 +185,14 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 
 def _is_factor(column: pd.Series) -> bool:
     return types.infer_dtype(column, skipna=True) in ("categorical", "string")
+
+
+def _as_factor(column: pd.Series) -> pd.Categorical:
+    """scikit-learn cannot sort the `pd.NA` that nullable text has for a gap."""
+    factor = pd.Categorical(column)
+    if isinstance(factor.categories.dtype, pd.StringDtype):
+        return factor.rename_categories(factor.categories.astype(object))
+    return factor
 
 
 def _needs_coding(column: pd.Series, coding: str) -> bool:

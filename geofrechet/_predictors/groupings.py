@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import Array
 from .._validation import refuse_rows
-from .columns import Column
+from .columns import Column, day_of
 
 UNKNOWN = -1
 _MOMENTS = ("date", "datetime", "datetime64", "period", "timedelta", "timedelta64")
@@ -36,8 +36,13 @@ class Groups:
         for label in new:
             twin = spelt.get(_spelling(label), label)
             if isinstance(twin, str) != isinstance(label, str):
+                is_date = day_of(label if isinstance(label, str) else twin) is not None
+                found, seen = (
+                    "a date" if is_date and not isinstance(each, str) else repr(each)
+                    for each in (label, twin)
+                )
                 raise ValueError(
-                    f"{name} holds {label!r} where the fit saw {twin!r}, so it would count as a "
+                    f"{name} holds {found} where the fit saw {seen}, so it would count as a "
                     "new group. Convert the column to the type that it had at fit."
                 )
         return np.asarray(np.array([*(known.get(v, UNKNOWN) for v in labels), UNKNOWN])[codes])
@@ -63,4 +68,5 @@ def _factorised(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
 
 
 def _spelling(label: Any) -> str:
-    return str(label).removesuffix(".0")
+    day = day_of(label) if isinstance(label, str) else None
+    return str(label if day is None else day).removesuffix(".0")

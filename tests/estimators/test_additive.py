@@ -424,3 +424,13 @@ def test_curves_for_thousands_of_levels_are_refused_before_their_indicators(rng,
 def test_a_numeric_multiplier_is_not_taken_for_thousands_of_levels(rng):
     X = pd.DataFrame({"x": rng.random(3000), "z": rng.random(3000)})
     assert_allclose(additive("s(x, by=z)").fit(X, X.x * X.z).predict(X), X.x * X.z, atol=1e-6)
+
+
+@pytest.mark.parametrize("pattern", ["%Y-%m-%d", "%Y/%m/%d %H:%M"])
+def test_groups_that_are_dates_at_one_call_and_text_at_the_other_are_refused(rng, pattern):
+    dates = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=6).repeat(4)})
+    text, y = dates.assign(day=dates.day.dt.strftime(pattern)), rng.normal(size=6).repeat(4)
+    for first, later in (dates, text), (text, dates):
+        model = additive("(1 | day)").fit(first, y + 0.1 * rng.normal(size=24))
+        with pytest.raises(ValueError, match=r"a date.* would count as a new group"):
+            model.predict(later)

@@ -264,3 +264,10 @@ def test_scikit_learns_own_checks():
     failed = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
     assert len(results) > 40
     assert {name: error for name, error in failed.items() if name not in NOT_FOR_US} == {}
+
+
+def test_nullable_text_with_gaps_reaches_a_regressor_that_takes_categories():
+    table = pd.DataFrame({"arm": ["drug", "placebo", None] * 30})
+    y = np.tile([1.0, 2, 4], 30)
+    model = BackscoredRegression(LINE, HistGradientBoostingRegressor(learning_rate=1, max_iter=5))
+    assert_allclose(model.fit(table.convert_dtypes(), y).predict(table.convert_dtypes()), y)

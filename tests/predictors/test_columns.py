@@ -144,3 +144,11 @@ def test_the_remedies_for_other_rows_and_for_a_formula_on_an_array_work():
 def test_a_list_of_masked_rows_keeps_its_mask(rows):
     with pytest.raises(ValueError, match="row 1"):
         fit(list(np.ma.masked_equal(rows, -999)), [0, 1, 2])
+
+
+@pytest.mark.parametrize("dtype", ["int64", "uint64", "Int64", object])
+def test_identifiers_that_floating_point_would_merge_are_noticed(dtype):
+    table = pd.DataFrame({"id": pd.Series(10**17 + 8 * (np.arange(len(X)) % 5), dtype=dtype)})
+    with pytest.warns(UserWarning, match=r"X\['id'\].* 5 values count as 3.*pd.Categorical"):
+        fit(table, Y, "C(id)")
+    assert len(fit(table.assign(id=pd.Categorical(table.id)), Y, "C(id)").coef_) == 4
