@@ -73,6 +73,7 @@ class SpaceRegressor(RegressorMixin, StoredEstimator):
         twin.__dict__.update({k: v for k, v in vars(self).items() if not k.endswith("_")})
         twin.space_ = copy.deepcopy(self.space)
         rows = RowOptions(sample_weight, clusters, time)
+        rows.warn_if_shuffled(X)
         data = Training.read(twin.space_, twin._read_predictors(X), y, self.solver, rows)
         twin.__dict__.update(data.described(), _training=data)
         if labels := data.sample.geometry.labels:

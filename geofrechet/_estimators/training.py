@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._blocks import row_blocks
 from .._dependence.base import Dependence
@@ -11,7 +12,7 @@ from .._dependence.declared import dependence_of
 from .._predictors.coding import Predictors
 from .._sample import Sample, is_scalar_response
 from .._types import Array
-from .._validation import check_weights, require_same_length
+from .._validation import check_weights, require_same_length, warn
 from .._weights.design import Design
 from ..spaces._geometry import Geometry
 from ..spaces._labels import Labels
@@ -27,6 +28,21 @@ class RowOptions(NamedTuple):
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in self._asdict().items() if value is not None}
+
+    def warn_if_shuffled(self, X: Any) -> None:
+        """Rows pair by position, so a column of `X` in another order is surely a slip."""
+        if not (isinstance(X, pd.DataFrame) and X.index.is_unique and X.columns.is_unique):
+            return
+        for name, given in self.given().items():
+            is_column = isinstance(given, pd.Series) and given.name in X and len(given) == len(X)
+            if is_column and given.index.is_unique:
+                own, by_index = X[given.name], given.reindex(X.index)
+                if own.equals(by_index) and not own.equals(given.set_axis(X.index)):
+                    warn(
+                        f"{name} is the column {given.name!r} of X in another order, and rows are "
+                        f"paired by position, not by index. Pass {name}=X[{given.name!r}].",
+                        UserWarning,
+                    )
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ class Report(NamedTuple):
         tables = [_aligned(table) for table in (self.table, *self.more) if table]
         width = max(_LEAST_WIDTH, len(title), *(len(a + b) for own in tables for a, b in own))
         head = [
-            f"{a:<20}{b:>10}{'':{width - 54}}{c:<14}{d:>10}" for a, b, c, d in self._figure_lines()
+            f"{a:<19}{b:>11}{'':{width - 54}}{c:<14}{d:>10}" for a, b, c, d in self._figure_lines()
         ]
         heavy, light, body = "=" * width, "-" * width, []
         for table in tables:

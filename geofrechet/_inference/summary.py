@@ -15,6 +15,8 @@ from .printing import Report
 from .resampling import Resampler
 from .terms import Tester, method_for
 
+_TWO_SCALES = "The gains are PERMANOVA's R². The R² above is that of the predicted objects."
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Summary(Public):
@@ -45,6 +47,8 @@ class Summary(Public):
         How the rows were taken to relate.
     variance_components, correlations : Series or None
         Of a model with random terms, as :class:`AdditiveFrechetRegression` holds them.
+    note : str
+        What is printed under the table, if anything.
 
     See Also
     --------
@@ -71,6 +75,7 @@ class Summary(Public):
     rows: str = "independent"
     variance_components: pd.Series | None = None
     correlations: pd.Series | None = None
+    note: str = ""
 
     def _report(self) -> Report:
         related = {"independent": ("Rows", "independent"), "time": ("Rows", "a series")}
@@ -91,7 +96,7 @@ class Summary(Public):
             for term, df, gain, p in self.terms[["df", "r2_gain", "pvalue"]].itertuples()
         ]
         table = [("Term", "df", "R² gain", "p-value"), *body] if body else []
-        return Report(self.title, figures, table, more=self._random_tables())
+        return Report(self.title, figures, table, self.note, self._random_tables())
 
     def _random_tables(self) -> list[list[tuple[str, ...]]]:
         tables: list[list[tuple[str, ...]]] = []
@@ -210,6 +215,7 @@ def summarize(
     tally.report()
     space = repr(fit.geometry.space)
     space = type(fit.geometry.space).__name__ if " at 0x" in space or len(space) > 50 else space
+    is_bare = fit.sample.flat is None and not fit.geometry.has_geodesics(fit.sample.points)
     index = pd.Index(list(table), name="term")
     return Summary(
         r2=r2,
@@ -227,4 +233,5 @@ def summarize(
         rows=fit.dependence.argument or "independent",
         variance_components=breakdown.variances if breakdown and random else None,
         correlations=breakdown.correlations if breakdown and random else None,
+        note=_TWO_SCALES if method != "refit" and is_bare else "",
     )

@@ -295,3 +295,24 @@ def test_the_selector_uses_groups_or_refuses_them(rows):
     assert (
         scores[0] == scores[1] != gf.FrechetFeatureSelector(MODEL, criterion="cv").fit(X, y).score_
     )
+
+
+@pytest.mark.parametrize("argument", ["clusters", "time", "sample_weight"])
+def test_a_column_of_x_in_another_order_is_noticed(rng, argument):
+    table = pd.DataFrame({"x": rng.normal(size=40), "own": np.arange(1, 41)})
+    shuffled = table.sample(frac=1, random_state=0)
+    model = gf.FrechetRegression(LINE, formula="x")
+    model.fit(shuffled, shuffled.x, **{argument: shuffled.own})
+    with pytest.warns(UserWarning, match=rf"by position, not by index. Pass {argument}=X\['own'\]"):
+        model.fit(shuffled, shuffled.x, **{argument: table.own})
+
+
+def test_a_summary_on_a_bare_distance_says_which_r2_is_permanovas(rng):
+    x, y = rng.normal(size=(2, 20))
+    table = gf.spaces.MetricSpace.from_distances(np.abs(y[:, None] - y))
+    bare, flat = (
+        gf.summarize(gf.FrechetRegression(space), x, own, method="score", n_resamples=9)
+        for space, own in [(table, np.arange(20)), (LINE, y)]
+    )
+    assert "PERMANOVA" in str(bare)
+    assert "PERMANOVA" not in str(flat)
