@@ -55,7 +55,7 @@ class Support(NamedTuple):
                 notes.append(
                     f"{blind} of {len(self.units)} estimates rest on a level that only one {kind} "
                     f"has, or on one {kind} with an extreme predictor or weight, so their error "
-                    "cannot be told and their intervals are infinite. Merge or drop the level, or "
-                    "check that predictor."
+                    "cannot be told and their intervals are infinite. Merge or drop the level, "
+                    "give such levels a random effect, (1 | g), or check that predictor."
                 )
         return notes

@@ -13,6 +13,8 @@ from .._predictors.tables import as_table, n_rows, take_rows
 from .._tally import Tally
 from .._types import Array
 from .._validation import DegenerateDesignWarning, check_weights, require_same_length
+from ..spaces._labelled_array import labelled
+from ..spaces._labels import order_of
 from .base import SpaceRegressor, WeightedRegressor
 from .cloned_fit import ClonedFit, routed
 from .fit import Fit, WeightedFit
@@ -43,7 +45,7 @@ def weighted_fit(
     estimator: Any, X: Any, y: Any, rows: RowOptions, rng: Any, tally: Tally, purpose: str
 ) -> WeightedFit:
     require_weighted(estimator, purpose)
-    rows = _with_own_rows(estimator, X, y, rows, tally)
+    rows, y = _with_own_rows(estimator, X, y, rows, tally), _in_own_order(estimator, y)
     return _fit_weights(seeded_clone(estimator, rng), X, y, rows, tally)
 
 
@@ -53,7 +55,9 @@ def any_fit(
     """With `unwrap`, or with dependent rows, a pipeline is its last step where that is sound."""
     if isinstance(estimator, WeightedRegressor):
         return weighted_fit(estimator, X, y, rows, rng, tally, "")
-    rows, recipe = _with_own_rows(estimator, X, y, rows, tally), seeded_clone(estimator, rng)
+    rows.warn_if_shuffled(X)
+    rows, y = _with_own_rows(estimator, X, y, rows, tally), _in_own_order(estimator, y)
+    recipe = seeded_clone(estimator, rng)
     require_same_length(X=n_rows(X), y=n_rows(y))
     weights, X = (
         check_weights(rows.sample_weight, n_rows(y), "sample_weight"),
@@ -99,6 +103,20 @@ def _steps_blind_to(y: Any, pipeline: Any, X: Any) -> tuple[Any, Any] | None:
         return None
     same = pd.DataFrame(as_table(output)).equals(pd.DataFrame(as_table(blind)))
     return (front, output) if same else None
+
+
+def _in_own_order(estimator: Any, y: Any) -> Any:
+    """A clone would take the order of the labels from `y`, and a fitted model has fixed it."""
+    data = getattr(final_estimator(estimator), "_training", None)
+    if data is None or (own := data.sample.geometry.labels) is None:
+        return y
+    given = data.sample.geometry.labelled_by(y).labels
+    if given is None or given == own:
+        return y
+    if None in (order_of(given.names, own.names), order_of(given.rows or (), own.rows or ())):
+        return y
+    points = data.sample.geometry.check(y)
+    return labelled(points, own) if points.ndim == 3 else pd.DataFrame(points, columns=own.names)
 
 
 def _with_own_rows(estimator: Any, X: Any, y: Any, rows: RowOptions, tally: Tally) -> RowOptions:

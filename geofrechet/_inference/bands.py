@@ -281,7 +281,8 @@ def confidence_band(
     .. math:: \hat y(x)(t) \pm q(x) \, \mathrm{se}(x, t)
 
     It is built as in :func:`coefficient_bands`. A band for a quantile function is itself monotone.
-    Without `debias`, a local or penalised fit's band is for the smoothed or shrunk target.
+    Without `debias`, a local or ridge fit's band is for the smoothed or shrunk target. An additive
+    fit's is widened for its shrinkage.
 
     Parameters
     ----------

@@ -17,7 +17,7 @@ from .._validation import check_number
 from .._vectors import chart_at
 from .._weights.storage import as_weights
 from .bands import coordinate_intervals, labels_of_fit, require_residuals
-from .functionals import Functional, linearised
+from .functionals import Functional, difference_of, linearised
 from .pivots import Lengths, floor_share, intervals, note_limits, resampled_lengths, t_ratios
 from .printing import Report
 from .ranks import pvalue_of
@@ -215,8 +215,8 @@ def _estimates(
             ends[:1] - ends[1:] if functional is None else functional.changes(chart, 0 * way, way)
         )
         center *= np.abs(center) > _ROUNDING * np.abs(ends[0])
-        values = np.stack([linearised(fit, *own, functional) for own in zip(fits, weights)], axis=1)
-        found = intervals(fit, Sums(weights[None] * [[1], [-1]], values), center, level, resampler)
+        values = [linearised(fit, *own, functional) for own in zip(fits, weights)]
+        found = intervals(fit, difference_of(weights, *values), center, level, resampler)
         shape = shape if functional is None else functional.shape or ()
     parts = {
         "center": center,
@@ -268,11 +268,10 @@ def contrast(
         From columns of `X` to one value each. The columns of an array go by position.
     functional : callable, optional
         From one point to a number or a vector, such as ``np.mean`` for the mean of a distribution.
-        It gets a bare array, in the order of the response's labels. A dict or Series names its
-        values, and an angle may wrap around.
-        It is applied to the fits, and a functional of the
-        average distribution is not the average of that functional. By default every coordinate is
-        reported.
+        It gets a bare array, in the order of a fitted estimator's ``response_labels_``, or else of
+        `y`. A dict or Series names its values, and an angle may wrap around. It is applied to the
+        fits, and a functional of the average distribution is not the average of that functional.
+        By default every coordinate is reported.
     confidence_level : float, default=0.95
         The chance of covering the truth.
     sample_weight : array_like of shape (n,), optional

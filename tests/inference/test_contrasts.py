@@ -69,6 +69,66 @@ def test_a_nonlinear_functional_has_the_error_of_the_delta_method(trial, rng):
     assert effect.stderr == pytest.approx(np.sqrt(sum(variances)), rel=0.01)
 
 
+def correlation(matrix):
+    return matrix[0, 1] / np.sqrt(matrix[0, 0] * matrix[1, 1])
+
+
+def log_determinant(matrix):
+    return np.linalg.slogdet(matrix)[1]
+
+
+@pytest.mark.parametrize("functional", [correlation, log_determinant])
+@pytest.mark.parametrize("metric", ["frobenius", "power", "bures-wasserstein", "log-euclidean"])
+def test_a_functional_of_quiet_channels_has_the_jackknifes_error(rng, metric, functional):
+    space, group = gf.spaces.spd_matrices(3, metric), np.arange(40) % 2
+    y = np.array([np.cov(series) for series in rng.normal(size=(40, 3, 12)) * [[1], [1], [10]]])
+    model = gf.FrechetRegression(space)
+    effect = gf.contrast(model, group, y, {0: 1}, {0: 0}, functional=functional, **FEW)
+    variances = [
+        19 * np.var([functional(gf.frechet_mean(space, np.delete(own, k, 0))) for k in range(20)])
+        for own in (y[::2], y[1::2])
+    ]
+    assert effect.stderr == pytest.approx(np.sqrt(sum(variances)), rel=0.1)
+
+
+def test_a_functional_near_the_edge_of_the_space_is_not_taken_beyond_it(rng):
+    y, group = np.sort(rng.lognormal(0, 2, size=(16, 2))), np.arange(16) % 2
+    model = gf.FrechetRegression(gf.spaces.Wasserstein1D(2, support=(0, np.inf)))
+    effect = gf.contrast(model, group, y, {0: 1}, {0: 0}, functional=lambda q: np.log(q[1]), **FEW)
+    variances = [own.var(ddof=1) / 7 / own.mean() ** 2 for own in (y[::2, 1], y[1::2, 1])]
+    assert effect.stderr == pytest.approx(np.sqrt(sum(variances)), rel=0.15)
+
+
+@pytest.mark.parametrize("functional", [np.mean, lambda q: np.log(q.mean())])
+def test_a_level_for_each_cluster_cancels_in_a_contrast(rng, functional):
+    X = pd.DataFrame({"person": np.arange(120) // 6, "day": np.arange(120) % 6})
+    means = 20 + rng.normal(size=20)[X.person] + 0.2 * X.day + rng.normal(size=120)
+    y = means.to_numpy()[:, None] + [-1, 1]
+    model = gf.FrechetRegression(gf.spaces.Wasserstein1D(2), formula="day + C(person)")
+    effect = gf.contrast(
+        model, X, y, {"day": 3}, {"day": 2}, functional=functional, clusters=X.person, **FEW
+    )
+    slopes = np.polyfit(range(6), y.mean(axis=1).reshape(20, 6).T, 1)[0]
+    scale = 1 if functional is np.mean else 1 / y.mean()
+    assert effect.stderr == pytest.approx(scale * stats.sem(slopes), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["aitchison", "log-cholesky"])
+def test_a_fitted_model_keeps_its_order_of_the_labels(name):
+    (space, X, y), names = CASES[name].data(24), list("abc")
+    if y.ndim == 2:
+        tables = pd.DataFrame(y, columns=names)
+        turned = tables[names[::-1]]
+    else:
+        tables = [pd.DataFrame(matrix, names, names) for matrix in y]
+        turned = [table.iloc[::-1, ::-1] for table in tables]
+    model = gf.FrechetRegression(space).fit(X, tables, clusters=np.arange(24) // 2)
+    fits = model.predict([1, 0]).reshape(2, -1)
+    effect = gf.contrast(model, X, turned, {0: 1}, {0: 0}, functional=lambda p: p.flat[0], **FEW)
+    assert (effect.center, effect.n_clusters) == (pytest.approx(fits[0, 0] - fits[1, 0]), 12)
+    assert_allclose(gf.coefficient_bands(model, X, turned, **FEW).center, model.coef_)
+
+
 def test_a_step_function_has_the_error_of_its_smooth_twin(trial, rng):
     space, X = gf.spaces.Wasserstein1D(200), trial[0]
     y = (trial[1] + rng.normal(size=90))[:, None] + stats.norm.ppf(space.levels)
