@@ -11,6 +11,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import logm
+from scipy.spatial.transform import Rotation
 from statsmodels.stats.multitest import multipletests
 
 import geofrechet as gf
@@ -311,3 +312,26 @@ def test_a_functional_that_indexes_by_label_is_told_to_go_by_position(trial):
         gf.contrast(
             gf.FrechetRegression(LINE), X, y[:, None], AT, REFERENCE, functional=itemgetter("a")
         )
+
+
+def test_on_the_sphere_adjusting_is_the_rotation_from_one_sites_mean_to_the_others(rng):
+    space, site = gf.spaces.Hypersphere(2), np.arange(30) % 2
+    y = np.array([[1, 0.2, 0.3], [0.1, 1, -0.6]])[site] + 0.2 * rng.normal(size=(30, 3))
+    y /= np.linalg.norm(y, axis=1, keepdims=True)
+    model = gf.FrechetRegression(space).fit(site, y)
+    target, origin = model.predict([0, 1])
+    axis = np.cross(origin, target)
+    turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * np.arccos(origin @ target))
+    assert_allclose(model.adjust(site, y, {0: 0})[1::2], turn.apply(y[1::2]), atol=1e-6)
+
+
+def test_a_functional_of_widely_spread_directions_has_the_jackknifes_error(rng):
+    space, group = gf.spaces.Hypersphere(2), np.arange(160) % 2
+    y = gf.spaces.from_latlon(90 - rng.uniform(60, 80, 160), rng.uniform(0, 360, 160))
+    model = gf.FrechetRegression(space)
+    effect = gf.contrast(model, group, y, {0: 1}, {0: 0}, functional=itemgetter(0), **FEW)
+    variances = [
+        79 * np.var([gf.frechet_mean(space, np.delete(own, k, 0))[0] for k in range(80)])
+        for own in (y[::2], y[1::2])
+    ]
+    assert effect.stderr == pytest.approx(np.sqrt(sum(variances)), rel=0.1)

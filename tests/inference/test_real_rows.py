@@ -16,6 +16,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import geofrechet as gf
 from geofrechet._dependence import autoregression, wild
+from geofrechet._dependence.sieve import Sieve
 from tests.cases import CASES, LINE, MAIN
 
 FEW = {"n_resamples": 19, "random_state": 0}
@@ -316,3 +317,12 @@ def test_a_summary_on_a_bare_distance_says_which_r2_is_permanovas(rng):
     )
     assert "PERMANOVA" in str(bare)
     assert "PERMANOVA" not in str(flat)
+
+
+def test_the_sieve_undoes_the_memory_that_a_fitted_trend_takes_from_a_short_series(rng):
+    line = np.vander(np.arange(50), 2)
+    leave = np.eye(50) - line @ np.linalg.pinv(line)
+    series = lfilter([1], [1, -0.7], rng.normal(size=(150, 100)))[:, 50:] @ leave
+    sieves = [Sieve(own[:, None], lambda new, _: np.tensordot(leave, new, 1)) for own in series]
+    assert np.mean([sieve.fitted[0] for sieve in sieves]) < 0.62
+    assert np.mean([sieve.partials[0] for sieve in sieves]) == pytest.approx(0.7, abs=0.04)
