@@ -95,9 +95,8 @@ class SerialScan:
         """For `(n, count, d)` series: the centred running sums, and their two squared sizes."""
         size = len(series)
         sums = np.cumsum(series - series.mean(axis=0), axis=0)[self.splits - 1]
-        return sums, sums**2 @ self.parts * (size / (self.splits * (size - self.splits)))[
-            :, None, None
-        ]
+        precisions = size / (self.splits * (size - self.splits))
+        return sums, sums**2 @ self.parts * precisions[:, None, None]
 
     def _without_split(self, series: Array, sums: Array, best: Array) -> Array:
         size, split = len(series), self.splits[best]

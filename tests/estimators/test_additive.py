@@ -434,3 +434,10 @@ def test_groups_that_are_dates_at_one_call_and_text_at_the_other_are_refused(rng
         model = additive("(1 | day)").fit(first, y + 0.1 * rng.normal(size=24))
         with pytest.raises(ValueError, match=r"a date.* would count as a new group"):
             model.predict(later)
+
+
+@pytest.mark.parametrize("formula", ["(1 | g)", "s(z) + (x | g) + (1 | rater)"])
+def test_the_degrees_of_freedom_of_random_terms_add_up_to_the_trace(formula):
+    X, y = table()
+    model = additive(formula).fit(X, y)
+    assert_allclose(np.trace(model.predict_weights(X)), 1 + model.edf_.sum())

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+from statsmodels.tsa.ar_model import AutoReg
 
 import geofrechet as gf
 from tests.cases import CASES, LINE, MAIN, distances
@@ -104,3 +106,16 @@ def test_degenerate_data_give_numbers():
 def test_bad_groups_are_named(groups, message):
     with pytest.raises(ValueError, match=message):
         gf.frechet_anova(LINE, [1, 2, 3, 4], list(groups))
+
+
+def test_the_scan_of_a_series_is_two_squared_t_ratios_on_their_long_run_variances(rng):
+    y = lfilter([1], [1, -0.5], rng.normal(size=4000)) + 0.4 * (np.arange(4000) >= 1500)
+    result = gf.change_point_test(LINE, y, time=np.arange(4000), n_resamples=1, random_state=0)
+    expected = 0
+    for series in (y, np.abs(y - y.mean())):
+        parts = np.split(series, [result.location])
+        residuals = np.concatenate([part - part.mean() for part in parts])
+        model = AutoReg(residuals, 3, trend="n").fit()
+        variance = model.sigma2 / (1 - model.params.sum()) ** 2 * sum(1 / len(p) for p in parts)
+        expected += (parts[0].mean() - parts[1].mean()) ** 2 / variance
+    assert result.statistic == pytest.approx(expected, rel=0.05)

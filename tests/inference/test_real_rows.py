@@ -16,7 +16,11 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import geofrechet as gf
 from geofrechet._dependence import autoregression, wild
-from geofrechet._dependence.sieve import Sieve
+from geofrechet._dependence.noise import Sums
+from geofrechet._dependence.sieve import SerialNoise, Sieve
+from geofrechet._estimators.fitting import weighted_fit
+from geofrechet._estimators.training import RowOptions
+from geofrechet._tally import Tally
 from tests.cases import CASES, LINE, MAIN
 
 FEW = {"n_resamples": 19, "random_state": 0}
@@ -326,3 +330,61 @@ def test_the_sieve_undoes_the_memory_that_a_fitted_trend_takes_from_a_short_seri
     sieves = [Sieve(own[:, None], lambda new, _: np.tensordot(leave, new, 1)) for own in series]
     assert np.mean([sieve.fitted[0] for sieve in sieves]) < 0.62
     assert np.mean([sieve.partials[0] for sieve in sieves]) == pytest.approx(0.7, abs=0.04)
+
+
+def test_autocovariances_and_the_order_of_least_aic_are_statsmodels(rng):
+    series = lfilter([1], [1, -0.3, 0, 0, 0, -0.4], rng.normal(size=500))
+    covariances = autoregression.autocovariances(series)
+    assert_allclose(covariances, sm.tsa.acovf(series, demean=False, nlag=len(covariances) - 1))
+    variances = [
+        sm.tsa.stattools.levinson_durbin(covariances, k, isacov=True)[0]
+        for k in range(1, len(covariances))
+    ]
+    order = 1 + np.argmin(500 * np.log(variances) + 2 * np.arange(len(variances)))
+    assert autoregression.chosen_lags(autoregression.partials_of(covariances), 500).sum() == order
+
+
+def test_the_resampled_errors_of_a_series_have_the_covariance_of_its_mean(rng):
+    mixing = np.array([[1, 0, 0], [30, 40, 0], [0.01, -0.01, 0.02]])
+    series = lfilter([1], [1, -0.5], rng.normal(size=(3000, 3)), axis=0) @ mixing.T
+    fit = weighted_fit(MODEL, rng.normal(size=3000), series[:, 0], RowOptions(), rng, Tally(), "")
+    sums = Sums.of(np.full((1, 3000), 1 / 3000), series)
+    errors, _ = SerialNoise(sums, fit.residuals, np.arange(3000), 1).resample(0, rng, 1000)
+    whitened = np.linalg.solve(mixing, errors[:, 0].T) * np.sqrt(3000) * (1 - 0.5)
+    assert_allclose(np.cov(whitened), np.eye(3), atol=0.25)
+
+
+@pytest.mark.parametrize("argument", ["sample_weight", "clusters", "time"])
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_units_change_no_pvalue_and_scale_each_bound(rng, argument, unit):
+    people = np.arange(60) // 5
+    X, y = np.c_[people % 2, rng.normal(size=(12, 1))[people]], rng.normal(size=(60, 3))
+    rows = {"sample_weight": 1 + people, "clusters": people, "time": np.arange(60)}[argument]
+
+    def answers(X, y):
+        arguments, options = (gf.FrechetRegression(Euclidean(3)), X, y), {argument: rows} | FEW
+        slopes = gf.coefficient_bands(*arguments, **options)
+        return (
+            gf.permutation_test(*arguments, **options).null_distribution,
+            slopes.pvalues,
+            slopes.upper[0] / np.ptp(y),
+            gf.confidence_region(*arguments, X[:2], **options).radius / np.ptp(y),
+        )
+
+    for found, expected in zip(answers(X * [1, unit], y * unit), answers(X, y)):
+        assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_adaptive_balls_scale_with_the_units(rng):
+    x, y = rng.uniform(size=(2, 200))
+    model = gf.ConformalFrechetRegression(MODEL, adaptive=True, random_state=0)
+    small, plain = (model.fit(x, unit * x * y).predict_region(x).radius for unit in (1e-6, 1))
+    assert_allclose(small, 1e-6 * plain)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_slope_that_one_row_fixes_has_no_error_in_any_units(rng, unit):
+    X, y = np.c_[rng.normal(size=30), unit * (np.arange(30) == 0)], rng.normal(size=30)
+    with pytest.warns(gf.DegenerateDesignWarning, match="only one row"):
+        band = gf.coefficient_bands(MODEL, X, y, **FEW)
+    assert np.isinf(band.stderr).tolist() == [False, True]
