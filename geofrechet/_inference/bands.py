@@ -16,7 +16,7 @@ from .._validation import check_choice, check_number
 from ..spaces._charts import Packing
 from .pivots import Intervals, intervals
 from .resampling import Resampler
-from .tables import entries_of, note_unseen_edges, renamed, table_of
+from .tables import entries_of, note_unseen_entries, renamed, table_of
 
 _PARTS = 6  # arrays in a band
 _ROUNDING = 1e-12  # of the largest coordinate
@@ -119,7 +119,7 @@ def _flat_fit(
             f"Bands need a flat space, whose means are averages. Use contrast, or {remedy}."
         )
     require_residuals(fit)
-    note_unseen_edges(fit, resampler.tally)
+    note_unseen_entries(fit, resampler.tally)
     return fit
 
 
@@ -131,16 +131,16 @@ def require_residuals(fit: WeightedFit) -> None:
 
 def coordinate_intervals(
     fit: WeightedFit,
-    weights: Array,
+    sums: Sums,
     center: Array,
     level: float,
     resampler: Resampler,
     together: bool = False,
 ) -> Intervals:
-    """For `weights @` the embedded responses. Equal coordinates are worked out once."""
+    """For sums in the coordinates of the embedding. Equal coordinates are worked out once."""
     assert fit.sample.flat is not None
     packing = Packing(fit.sample.flat.twins())
-    sums = Sums.of(weights, fit.sample.sites.embedded().take(packing.kept, axis=1))
+    sums = sums._replace(values=sums.values.take(packing.kept, axis=2))
     parts = intervals(fit, sums, center[:, packing.kept], level, resampler, together)
     return Intervals._make(part[:, packing.source] for part in parts)
 
@@ -250,7 +250,7 @@ def coefficient_bands(
     wanted = np.flatnonzero(predictors.columns_of(terms))
     weights = fit.design.slope_weights()[wanted]
     slopes = weights @ (coordinates - coordinates[0])
-    found = coordinate_intervals(fit, weights, slopes, level, resampler)
+    found = coordinate_intervals(fit, Sums.of(weights, coordinates), slopes, level, resampler)
     resampler.tally.report()
     owners = {column: term for term, columns in predictors.terms.items() for column in columns}
     names = {"names": [predictors.names[k] for k in wanted], "terms": [owners[k] for k in wanted]}
@@ -352,8 +352,9 @@ def confidence_band(
     resampler.require_room(len(queries), max(len(fit.data.X), _PARTS * fit.geometry.size), "A band")
     weights, tally.widened = fit.design.at(queries).dense()
     fit = fit.aimed_at(queries, tally)
-    average = weights @ fit.sample.sites.embedded()
-    found = coordinate_intervals(fit, weights, average, level, resampler, together)
+    embedded = fit.sample.sites.embedded()
+    sums, average = Sums.of(weights, embedded), weights @ embedded
+    found = coordinate_intervals(fit, sums, average, level, resampler, together)
     lower, upper = flat.tighten(average - found.half_width, average + found.half_width)
     projected = flat.project(average)
     center = projected.points

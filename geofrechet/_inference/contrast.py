@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._dependence.noise import Sums
 from .._estimators.fit import WeightedFit
 from .._estimators.fitting import weighted_fit
 from .._estimators.training import RowOptions
@@ -16,13 +15,13 @@ from .._types import Array, Seed
 from .._validation import check_number
 from .._vectors import chart_at
 from .._weights.storage import as_weights
-from .bands import coordinate_intervals, labels_of_fit, require_residuals
-from .functionals import Functional, difference_of, linearised
-from .pivots import Lengths, floor_share, intervals, note_limits, resampled_lengths, t_ratios
+from .bands import labels_of_fit, require_residuals
+from .differences import distance_pvalue, estimates_of
+from .functionals import Functional
+from .pivots import t_ratios
 from .printing import Report
-from .ranks import pvalue_of
 from .resampling import Resampler
-from .tables import entries_of, note_unseen_edges, renamed, table_of
+from .tables import entries_of, renamed, table_of
 from .terms import DETERMINED
 
 _MOST_PRINTED = 10
@@ -177,58 +176,6 @@ def _weights_at(fit: WeightedFit, matrix: Array, tally: Tally) -> Array:
     return weights
 
 
-def _pvalue(fit: WeightedFit, difference: Array, resampler: Resampler) -> float:
-    vectors = fit.vectors(resampler.tally)
-    noise = fit.noise(Sums.of(difference[None], vectors.values, pooled=True))
-    note_limits(noise.support, resampler.tally)
-    observed = Lengths(noise, vectors.signs).ratio(difference @ vectors.values, noise.variance)
-    draws = resampled_lengths(noise, vectors.signs, resampler, resampler.new_seed())
-    least = noise.support.least_pvalues(observed / floor_share(noise, vectors.signs))
-    pvalues = [float(least[0]), *(pvalue_of(observed[0], own[:, 0]) for own in draws)]
-    return max(pvalues) if noise.support.units[0] else 1.0
-
-
-def _estimates(
-    fit: WeightedFit,
-    fits: Array,
-    weights: Array,
-    functional: Functional | None,
-    level: float,
-    resampler: Resampler,
-) -> dict[str, Any]:
-    sample, shape = fit.sample, np.shape(fit.data.as_given(fits))[1:]
-    if functional is None and sample.flat is not None:
-        ends = sample.flat.project(weights @ sample.sites.embedded()).points
-        difference, center = weights[:1] - weights[1:], ends[:1] - ends[1:]
-        center *= np.ptp(sample.sites.embedded(), axis=0) > 0  # which leaves only rounding
-        found = coordinate_intervals(fit, difference, center, level, resampler)
-        shape = np.shape(fit.data.as_given(sample.flat.shaped(center)))[1:]
-        note_unseen_edges(fit, resampler.tally)
-    else:
-        chart = chart_at(sample, fits[1])
-        assert chart is not None
-        way = chart.log(fits[:1])
-        # A shape has many representatives, and entries compare only between the nearest.
-        fits = np.stack([chart.exp(way).points[0], fits[1]])
-        ends = fits.reshape(2, -1) if functional is None else functional(fits)
-        center = (
-            ends[:1] - ends[1:] if functional is None else functional.changes(chart, 0 * way, way)
-        )
-        center *= np.abs(center) > _ROUNDING * np.abs(ends[0])
-        values = [linearised(fit, *own, functional) for own in zip(fits, weights)]
-        found = intervals(fit, difference_of(weights, *values), center, level, resampler)
-        shape = shape if functional is None else functional.shape or ()
-    parts = {
-        "center": center,
-        "lower": center - found.half_width,
-        "upper": center + found.half_width,
-        "stderr": found.stderr,
-        "pvalues": found.pvalues,
-        "unadjusted_pvalues": found.unadjusted_pvalues,
-    }
-    return {name: part.reshape(shape)[()] for name, part in parts.items()}
-
-
 def contrast(
     estimator: Any,
     X: Any,
@@ -255,6 +202,7 @@ def contrast(
         w_j(X_i^\text{at})\Big) \, d^2(y_j, \omega)
 
     The intervals are those of :func:`coefficient_bands`, for each fit's error in its own chart.
+    Those of a nonlinear functional are widened by an estimate of its bias.
 
     Parameters
     ----------
@@ -345,18 +293,19 @@ def contrast(
     tally.count(found.converged)
     fits, estimates = found.points, {}
     if chart_at(sample, fits[0]) is not None:
-        estimates = _estimates(fit, fits, weights, checked, level, resampler)
+        estimates = estimates_of(fit, fits, weights, checked, level, resampler)
     elif checked:
         raise TypeError(
             "functional needs a space in which a fit can move, not a bare distance. Leave it out, "
             "or apply it to each response and regress those numbers."
         )
-    pvalue = _pvalue(fit, weights[0] - weights[1], resampler)
-    tally.report()
     sites = sample.sites.of(fits)
+    distance = float(np.sqrt(sample.sites.squared_distances(sites[:1], sites[1:])[0]))
+    pvalue = distance_pvalue(fit, weights[0] - weights[1], distance, resampler)
+    tally.report()
     return Contrast(
         fits=fit.data.as_given(fits),
-        distance=float(np.sqrt(sample.sites.squared_distances(sites[:1], sites[1:])[0])),
+        distance=distance,
         pvalue=pvalue,
         space=fit.geometry.space,
         labels=checked.labels if checked else labels_of_fit(fit),

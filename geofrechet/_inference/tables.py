@@ -81,12 +81,17 @@ def table_of(entries: Entries, *estimates: Any) -> pd.DataFrame:
     )
 
 
-def note_unseen_edges(fit: WeightedFit, tally: Tally) -> None:
-    if isinstance(fit.geometry.space, GraphLaplacians):
-        constant = np.triu(np.ptp(fit.sample.points, axis=0) == 0, 1)
+def note_unseen_entries(fit: WeightedFit, tally: Tally) -> None:
+    space, points = fit.geometry.space, fit.sample.points
+    if isinstance(space, GraphLaplacians):
+        count = np.triu(np.ptp(points, axis=0) == 0, 1).sum()
+        what, one = "edges are the same in every network, as when never seen", "an edge"
+    elif isinstance(space, Compositions):
+        count, what, one = (~points.any(axis=0)).sum(), "parts are 0 in every row", "a part"
+    else:
+        return
+    if count:
         tally.note(
-            f"{constant.sum()} edges are the same in every network, as when never seen. Their "
-            "intervals have width 0, and do not allow for an edge that is only rare."
-            if constant.any()
-            else None
+            f"{count} {what}. Their intervals have width 0, and do not allow for {one} that is "
+            "only rare."
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import logm
@@ -335,3 +336,55 @@ def test_a_functional_of_widely_spread_directions_has_the_jackknifes_error(rng):
         for own in (y[::2], y[1::2])
     ]
     assert effect.stderr == pytest.approx(np.sqrt(sum(variances)), rel=0.1)
+
+
+@pytest.fixture
+def bounded(rng):
+    """A line that leaves the support below x = 0.3 or so."""
+    x = rng.uniform(0, 1, 200)
+    y = np.maximum(4 * x - 2 + rng.normal(0, 0.2, 200), 0)
+    return gf.FrechetRegression(gf.spaces.Wasserstein1D(1, support=(0, np.inf))), x, y
+
+
+@pytest.mark.parametrize("functional", [None, np.mean])
+def test_against_a_fit_at_a_bound_the_error_is_the_other_fits_own(bounded, functional):
+    model, x, y = bounded
+    effect = gf.contrast(model, x, y, {0: 0.33}, {0: 0.1}, functional=functional, **FEW)
+    line = smf.ols("y ~ x", pd.DataFrame({"x": x - 0.33, "y": y})).fit(cov_type="HC3")
+    assert effect.fits[1] == 0
+    assert effect.stderr == pytest.approx(line.bse["Intercept"], rel=0.01)
+
+
+def test_two_fits_at_the_same_bound_do_not_differ(bounded):
+    effect = gf.contrast(*bounded, {0: 0.1}, {0: 0}, **FEW)
+    assert (effect.distance, effect.pvalue, effect.pvalues) == (0, 1, 1)
+
+
+def test_a_linear_functional_of_tied_quantiles_is_the_regression_of_its_values(rng):
+    y = np.sort(np.minimum(rng.normal(12, 3, (60, 1)) + 3 * rng.normal(size=(60, 9)), 10))
+    space, group = gf.spaces.Wasserstein1D(9), 1 * (np.arange(60) < 15)
+    y[:15, 4:] = y[:15, 4:5]
+    ours, plain = (
+        gf.contrast(gf.FrechetRegression(own), group, values, {0: 1}, {0: 0}, functional=f, **FEW)
+        for own, values, f in [(space, y, np.median), (LINE, np.median(y, axis=1), None)]
+    )
+    assert_allclose([ours.lower, ours.upper], [plain.lower, plain.upper])
+
+
+def test_the_bias_of_a_bent_functional_does_not_pass_for_an_effect(rng):
+    """A mean's squared length exceeds the truth's by 100 / 10 in one group, and 1 in the other."""
+    model, group = gf.FrechetRegression(Euclidean(100)), 1 * (np.arange(110) < 10)
+    effects = [
+        gf.contrast(model, group, y, {0: 1}, {0: 0}, functional=lambda p: p @ p, **FEW)
+        for y in 0.2 + rng.normal(size=(10, 110, 100))
+    ]
+    assert np.mean([effect.center / effect.stderr for effect in effects]) > 2.5
+    assert sum(effect.lower <= 0 for effect in effects) >= 9
+    assert sum(effect.pvalues > 0.05 for effect in effects) >= 9
+
+
+def test_parts_that_are_never_seen_are_noticed(rng):
+    y = np.c_[rng.dirichlet([3, 3], 20), np.zeros((20, 2))]
+    model = gf.FrechetRegression(gf.spaces.Compositions(4))
+    with pytest.warns(gf.DegenerateDesignWarning, match="2 parts are 0 in every row"):
+        gf.contrast(model, np.arange(20) % 2, y, {0: 1}, {0: 0}, **FEW)
