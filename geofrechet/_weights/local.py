@@ -176,7 +176,7 @@ class LocalDesign(Design):
         """
         size, gaussian = len(self.order), self.kernel == "gaussian"
         plain = alone and len(self._data) == 1 and not self._cycles[0]
-        if not len(self._data) or (gaussian and not plain):
+        if not len(self._data) or (gaussian and (not plain or self._reach_all(bandwidths))):
             return np.zeros(len(queries), int), np.full(len(queries), size)
         line, query, reach = self._data[0], queries[:, 0], bandwidths[:, 0]
         if gaussian:
@@ -192,6 +192,11 @@ class LocalDesign(Design):
         low = np.minimum(np.searchsorted(line, query - reach), size - 1)
         return low, np.maximum(np.searchsorted(line, query + reach, "right"), low + 1)
 
+    def _reach_all(self, bandwidths: Array) -> bool:
+        """Whether Gaussian windows this wide hold the whole sample, from anywhere within it."""
+        extent = self._data[0, -1] - self._data[0, 0]
+        return bool(np.sqrt(2 * GAUSSIAN_DEPTH) * bandwidths.min(initial=np.inf) >= extent)
+
     def _attempt(
         self, rows: Array, queries: Array, bandwidths: Array, own: HeldOut | None, width: int
     ) -> Iterator[tuple[Array, WindowWeights, Array]]:
@@ -204,7 +209,8 @@ class LocalDesign(Design):
             return min(int(high[run].max() - low[run].min()), size)
 
         def fitting(run: slice) -> int:
-            return block_size(max(span(run) * depth, width), at_least=fewest)
+            # The simplest fit works in place, so twice as much of it stays in the cache.
+            return block_size(max(span(run) * depth // (1 + (depth == 1)), width), at_least=fewest)
 
         while start < len(rows):
             # As many rows as fit with the first one's window, and then with all of theirs.

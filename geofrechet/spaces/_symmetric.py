@@ -128,9 +128,11 @@ def has_full_rank(stack: Array) -> Array:
 
 def require_full_rank(stack: Array, name: str) -> Array:
     stack = require_symmetric(stack, name)
-    refuse_hollow(stack, name)
+    singular = ~has_full_rank(stack)
+    if singular.any():
+        refuse_hollow(stack, name)
     refuse_rows(
-        ~has_full_rank(stack),
+        singular,
         name,
         "is singular or not positive definite, and this metric needs full rank",
         'Use shrinkage, as in covariances_from_series(series, shrinkage="ledoit-wolf"), or a '
