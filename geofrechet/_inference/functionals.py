@@ -11,6 +11,10 @@ from .._validation import as_floats
 from ..spaces._chart import Chart
 
 _STEPS, _ZOOMS = 16, 4
+# A jump is a wrap only if it is one of these long. Any other is a change of the functional.
+_TURNS = np.array([np.pi, 2 * np.pi, 12, 24, 180, 360, 365, 365.25, 366, 1440])
+_PERIODS = np.append(_TURNS, [1, 7])  # too common as jumps to allow for rounding
+_EXACT, _ROUNDED = 1e-3, 0.1  # how near to its period a jump is, relatively
 
 
 class Functional:
@@ -31,9 +35,13 @@ class Functional:
             given = self._function(point[0] if self._is_scalar else point.copy())
         except IndexError as error:
             raise IndexError(
-                f"functional could not index its point, a bare array of shape {point.shape}. "
+                "functional could not index its point, which is a single number. Use it whole."
+                if self._is_scalar
+                else f"functional could not index its point, a bare array of shape {point.shape}. "
                 "Index it by position, in the order of the model's response_labels_."
             ) from error
+        if given is None:
+            raise ValueError("functional returned None. Make it return a number or a vector.")
         given = pd.Series(given) if isinstance(given, Mapping) else given
         value = as_floats(given, "The value of functional")
         if self.shape is None:
@@ -60,18 +68,34 @@ class Functional:
             self(chart.exp(at).points) for at in (starts, (starts + ends) / 2, ends)
         )
         changes = last - first
-        for path, entry in np.argwhere((middle - first) * (last - middle) < 0):
+        trend = (middle - first) * (last - middle)
+        is_turn = np.isclose(np.abs(changes)[..., None], _TURNS, rtol=_ROUNDED).any(axis=-1)
+        for path, entry in np.argwhere((trend < 0) | ((trend == 0) & is_turn)):
             changes[path, entry] -= self._wrap(chart, starts[path], ends[path], entry)
         return np.asarray(changes)
 
     def _wrap(self, chart: Chart, start: Array, end: Array, entry: int) -> float:
-        """The jump on a path that goes against all its other steps and outweighs them, or 0."""
+        """The period by which the functional jumps on a path, or 0."""
         for _ in range(_ZOOMS):
             path = np.linspace(start, end, _STEPS + 1)
-            steps = np.diff(self(chart.exp(path).points)[:, entry])
-            place = int(np.abs(steps).argmax())
-            others = np.delete(steps, place)
-            if abs(steps[place]) <= np.abs(others).sum() or steps[place] * others.sum() >= 0:
+            values = self(chart.exp(path).points)[:, entry]
+            steps = np.abs(np.diff(values))
+            place = int(steps.argmax())
+            rest = steps.sum() - steps[place]
+            if steps[place] <= rest:
                 return 0.0
             start, end = path[place : place + 2]
-        return float(steps[place] - others.mean())
+        return _period_of(values[place], values[place + 1], rest)
+
+
+def _period_of(before: float, after: float, rest: float) -> float:
+    """`rest` is how far the functional moves just beside its jump: not at all, if it is rounded."""
+    size = abs(after - before)
+    if rest:
+        periods, slack = _PERIODS, _EXACT if rest <= _EXACT * size else 0
+    else:
+        # A rounded angle jumps by a little less than a turn, from 0 or from half a turn.
+        is_at_cut = min(before, after) == 0 or abs(before + after) <= _ROUNDED * size
+        periods, slack = _TURNS, _ROUNDED * is_at_cut
+    period = periods[np.abs(periods - size).argmin()]
+    return float(np.sign(after - before) * period * (abs(period - size) < slack * period))

@@ -388,3 +388,40 @@ def test_parts_that_are_never_seen_are_noticed(rng):
     model = gf.FrechetRegression(gf.spaces.Compositions(4))
     with pytest.warns(gf.DegenerateDesignWarning, match="2 parts are 0 in every row"):
         gf.contrast(model, np.arange(20) % 2, y, {0: 1}, {0: 0}, **FEW)
+
+
+@pytest.mark.parametrize(
+    "functional",
+    [lambda q: 1 / q.mean(), lambda q: q[q > 0].mean(), lambda q: q[q > 0].min()],
+)
+@pytest.mark.parametrize("shift", [0.7, 1.1, 2.3])
+def test_a_jump_or_a_pole_between_the_fits_is_no_wrap(rng, functional, shift):
+    group = np.arange(40) % 2
+    y = (shift * group - 0.4 + 0.01 * rng.normal(size=40))[:, None] + [-1.9, -0.2, 0.3, 1.8]
+    model = gf.FrechetRegression(gf.spaces.Wasserstein1D(4))
+    effect = gf.contrast(model, group, y, {0: 1}, {0: 0}, functional=functional, **FEW)
+    assert effect.center == pytest.approx(functional(y[1::2].mean(0)) - functional(y[::2].mean(0)))
+
+
+@pytest.mark.parametrize("rounded", [int, round, lambda angle: round((angle + 180) % 360 - 180)])
+@pytest.mark.parametrize("reference", [-27.8, 152.2])
+def test_a_rounded_angle_may_wrap_around(rng, rounded, reference):
+    group, noise = np.arange(60) % 2, np.repeat(rng.normal(0, 25, 30), 2)
+    y = gf.spaces.from_angles(reference + 30 * group + noise - noise.mean())
+    effect = gf.contrast(
+        gf.FrechetRegression(gf.spaces.Hypersphere(1)),
+        *(group, y, {0: 1}, {0: 0}),
+        functional=lambda point: rounded(float(gf.spaces.to_angles(point))),
+        **FEW,
+    )
+    assert effect.center == 30
+    assert effect.stderr == pytest.approx(noise[::2].std(ddof=1) * np.sqrt(2 / 29), rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("functional", "error", "message"),
+    [(itemgetter(0), IndexError, "a single number"), (lambda _: None, ValueError, "returned None")],
+)
+def test_a_slip_in_a_functional_of_one_number_is_named(trial, functional, error, message):
+    with pytest.raises(error, match=message):
+        gf.contrast(gf.FrechetRegression(LINE), *trial, AT, REFERENCE, functional=functional)
