@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._dependence.noise import effective_count
 from .._dependence.support import FEW_UNITS
 from .._estimators.fit import Fit, WeightedFit
 from .._types import TINY, Array
@@ -29,6 +30,11 @@ _FEW_CLUSTERS = (
     "A tested term rests on about 3 clusters or fewer, so its p-value is rough, and too small if "
     "they are noisier than the others. Merge rare levels."
 )
+_UNEVEN_WEIGHTS = (
+    "The weights are so unequal that under half of the rows count, and asymptotic p-values are "
+    'then too small. Use method="score".'
+)
+_LEAST_EVENNESS = 0.5
 # `method="auto"` refits up to this much work in one refit; see `WeightedFit.refit_work`.
 MOST_REFIT_WORK = 500_000
 _NO_GAIN = 1e-6
@@ -114,6 +120,8 @@ class Tester:
 
     def _by_scores(self, scores: Scores, gain: float) -> PermutationTestResult:
         if self.method == "asymptotic":
+            if effective_count(scores.weights) < _LEAST_EVENNESS * len(scores.weights):
+                self.tally.note(_UNEVEN_WEIGHTS)
             pvalue, null = asymptotic_pvalue(scores), np.empty(0)
             return PermutationTestResult(
                 statistic=gain, pvalue=pvalue, null_distribution=null, method=self.method

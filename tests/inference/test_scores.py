@@ -237,3 +237,11 @@ def test_an_asymptotic_pvalue_follows_its_definition(rng, width):
     expected = stats.f.sf(((z @ y) ** 2).sum() / np.trace(K), df, df / (z**4).sum())
     summary = gf.summarize(gf.FrechetRegression(Euclidean(width)), x, y, method="asymptotic")
     assert_allclose(summary.pvalue, expected)
+
+
+def test_asymptotic_pvalues_warn_of_very_unequal_weights(rng):
+    x, y = rng.normal(size=(2, 80))
+    arguments = gf.FrechetRegression(LINE), x, y
+    gf.summarize(*arguments, sample_weight=np.geomspace(1, 10, 80), method="asymptotic")
+    with pytest.warns(gf.DegenerateDesignWarning, match='so unequal.*method="score"'):
+        gf.summarize(*arguments, sample_weight=np.geomspace(1, 1000, 80), method="asymptotic")
