@@ -18,7 +18,7 @@ _NUMBER = r"(?:(?<![\w.])-)?(?:\d+(?:\.\d+)?(?:e[+-]?\d+)?|\binf\b)"
 _INTERVAL = re.compile(rf"[(\[]({_NUMBER}), ({_NUMBER})[)\]]")
 # Bins of dates or durations, whose edges come as numbers in a unit of the user's choice.
 _TIMES = (pd.Interval, pd.Period, pd.Timedelta, pd.Timestamp)
-_BELOW = re.compile(r"\s*(<|≤|under|below|less|up to)")
+_BELOW = re.compile(r"\s*(<|≤|under|below|less|up to|y_lt)")
 
 
 def bin_orders(units: Any, grids: list[Array], shared: bool, name: str) -> list[Any]:
@@ -65,8 +65,12 @@ def _along_grid(index: pd.Index, grid: Array, where: str) -> Array:
     places = np.array([_place(label) for label in index])
     order = np.argsort(places)
     if np.isnan(places).any() or len(set(places)) < len(places):
-        return np.arange(len(index))
-    if (np.diff(places) < 0).any() and not _lie_on(places[order], grid):
+        # They do not tell the whole order, but those that are edges must not contradict it.
+        order, edges = np.arange(len(index)), places[np.isin(places, grid)]
+        is_refused = 2 * len(set(edges)) > len(index) and bool((np.diff(edges) < 0).any())
+    else:
+        is_refused = bool((np.diff(places) < 0).any()) and not _lie_on(places[order], grid)
+    if is_refused:
         raise ValueError(
             f"{where} has labels that neither increase nor lie on its grid: "
             f"{list(plain(index[:5]))}. Sort the values by their bins, or pass arrays to take "

@@ -97,3 +97,15 @@ def test_the_other_converters_take_any_table(library):
     assert_allclose(spaces.to_angles(table), spaces.to_angles(bare))
     space = spaces.Wasserstein1D(2)
     assert_allclose(space.to_cdf(table, table["a"]), space.to_cdf(bare, bare[:, 0]))
+
+
+def test_ages_sorted_as_text_are_ordered_or_refused_whatever_the_ends_are_called():
+    space, edges = SPACE, [0, 1, 5, 10, 15, 20, 100]
+    middle, rates = ["Y1-4", "Y5-9", "Y10-14", "Y15-19"], [[0.2, 0.05, 0.01, 0.1, 0.3, 0.02]]
+    coded, named = (
+        pd.DataFrame(rates, columns=[first, *middle, "Y_GE20"]) for first in ("Y_LT1", "infants")
+    )
+    for table in (coded.sort_index(axis=1), named):
+        assert_allclose(space.from_hazards(table, edges), space.from_hazards(rates, edges))
+    with pytest.raises(ValueError, match="Sort the values by their bins"):
+        space.from_hazards(named.sort_index(axis=1), edges)
