@@ -117,8 +117,8 @@ class Expression:
         except Exception as error:
             raise ValueError(
                 f"formula: {self._text!r} cannot be evaluated on X ({type(error).__name__}: "
-                f"{error}). In a formula powers are **, dates are days, and at predict a spline "
-                "takes only the range that the fit saw."
+                f"{error}). In a formula powers are **, comparisons beside & or | need brackets, "
+                "dates are days, and at predict a spline takes only the range that the fit saw."
             ) from error
 
     def _add(self, step: Step) -> str:

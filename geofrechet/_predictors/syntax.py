@@ -83,6 +83,7 @@ class Syntax:
             return [self._term(t) for t in getattr(parsed, "rhs", parsed)]
         except (FormulaicError, SyntaxError, TypeError, AttributeError) as error:
             reason = self.shown(_COLOUR.sub("", str(error)))
+            reason = f"as.factor is R's. {_HINTS['factor']}" if "as.factor(" in formula else reason
             reason = f"| marks a random term, {_ADDITIVE}" if "|" in formula else reason
             raise ValueError(f"formula {formula!r} cannot be read: {reason}") from error
 

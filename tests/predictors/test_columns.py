@@ -152,3 +152,11 @@ def test_identifiers_that_floating_point_would_merge_are_noticed(dtype):
     with pytest.warns(UserWarning, match=r"X\['id'\].* 5 values count as 3.*pd.Categorical"):
         fit(table, Y, "C(id)")
     assert len(fit(table.assign(id=pd.Categorical(table.id)), Y, "C(id)").coef_) == 4
+
+
+@pytest.mark.parametrize(
+    ("formula", "advice"), [("as.factor(x)", r"Write C\(x\)"), ("I(x > 0 & x < 1)", "brackets")]
+)
+def test_habits_from_r_get_their_remedy(formula, advice):
+    with pytest.raises(ValueError, match=advice):
+        fit(X, Y, formula)
