@@ -1,5 +1,6 @@
 """The driver, where weights meet responses a block at a time."""
 
+import functools
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from ._frames import as_pandas
 from ._progress import progress
 from ._result import MeanResult, empty_result, put
 from ._tally import Tally
-from ._types import Array
+from ._types import Array, Rows
 from ._validation import check_weights, refuse_rows
 from ._weights.design import LazyWeights
 from ._weights.storage import Weights, weights_of
@@ -40,6 +41,11 @@ class Sample:
         self.sites = sites_of(self.solver, geometry, points)
         self.flat = self.sites.flat
 
+    @functools.cached_property
+    def has_chart(self) -> bool:
+        """False on a bare distance. On a space that is not ours, finding out tries every point."""
+        return self.flat is not None or self.geometry.has_geodesics(self.points)
+
     def solve(self, weights: Weights) -> MeanResult:
         return solve_safely(self.solver, self.geometry, self.points, weights)
 
@@ -66,18 +72,18 @@ class Sample:
         observed = self.sites.observed if observed is None else observed
         squares, places = np.empty(len(lazy.X)), np.arange(len(lazy.X))
         for rows, weights, widened in lazy.blocks(self.geometry.size):
-            for own, part in self._parts(places[rows], weights):
+            for own, part in self._parts(rows, weights, places):
                 squares[own] = self._paired(self.solve_sites(part, tally), observed[own])
             tally.widened += widened
         return squares
 
-    def _parts(self, rows: Array, weights: Weights) -> list[tuple[Array, Weights]]:
+    def _parts(self, rows: Rows, weights: Weights, places: Array) -> list[tuple[Rows, Weights]]:
         """A few large points would otherwise be fitted at once, with several temporaries each."""
-        parts = list(row_blocks(len(rows), self.geometry.size, len(self.points) // _MOST_PARTS))
+        parts = list(row_blocks(len(weights), self.geometry.size, len(self.points) // _MOST_PARTS))
         # A search gains from its neighbours' solutions, so it keeps the whole block.
         if len(parts) == 1 or self.flat is None:
             return [(rows, weights)]
-        return [(rows[part], weights[part]) for part in parts]
+        return [(places[rows][part], weights[part]) for part in parts]
 
     def _paired(self, fits: Array, observed: Array) -> Array:
         # On large points a block of weights has more rows than a block of differences should.

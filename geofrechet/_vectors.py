@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-14  # a share of the largest variance
 
 def chart_at(sample: Sample, base_point: Array) -> Chart | None:
     """None on a bare distance."""
-    if sample.flat is None and not sample.geometry.has_geodesics(sample.points):
+    if not sample.has_chart:
         return None
     return (sample.flat or sample.geometry).chart(base_point)
 
@@ -87,7 +87,7 @@ def vectors_at(sample: Sample, base_point: Array) -> Vectors:
 
 def vectors_of(sample: Sample, sample_weight: Array, tally: Tally) -> Vectors:
     """At the Fréchet mean, where the base matters."""
-    curved = sample.flat is None and sample.geometry.has_geodesics(sample.points)
+    curved = sample.flat is None and sample.has_chart
     vectors = vectors_at(
         sample, (sample.mean(sample_weight, tally) if curved else sample.points)[0]
     )

@@ -9,7 +9,7 @@ from .._types import Array
 
 
 def require_chart(sample: Sample, purpose: str) -> None:
-    if sample.flat is None and not sample.geometry.has_geodesics(sample.points):
+    if not sample.has_chart:
         raise TypeError(
             f"{purpose} needs a space whose points can be moved, not a bare distance. Use "
             "neg_mean_squared_distance for the errors, or FrechetPCA for coordinates."

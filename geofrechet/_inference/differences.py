@@ -81,7 +81,10 @@ def _in_coordinates(
         return center, found
     # A fit that is held at a bound no longer shares the other's error. Its truth may lie on
     # either side of that bound, so the wider answer stands.
-    values = [through_projection(fit, a) if p else embedded for a, p in zip(averages, projected)]
+    values = [
+        through_projection(flat, embedded, average) if is_held else embedded
+        for average, is_held in zip(averages, projected)
+    ]
     held = coordinate_intervals(fit, difference_of(weights, *values), center, level, resampler)
     return center, Intervals._make(np.maximum(found, held))
 

@@ -10,6 +10,7 @@ from .._estimators.fit import WeightedFit
 from .._types import TINY, Array
 from .._vectors import chart_at, logs_in, principal_axes
 from ..spaces._chart import Chart
+from ..spaces._flat import FlatGeometry
 from .curvature import mobility
 from .functionals import Functional
 
@@ -113,10 +114,8 @@ class _Probe(NamedTuple):
         return np.asarray(misses <= _MISS * np.linalg.norm(steps, axis=1))
 
 
-def through_projection(fit: WeightedFit, average: Array) -> Array:
+def through_projection(flat: FlatGeometry, embedded: Array, average: Array) -> Array:
     """The embedded responses, under the derivative of the projection at their `average`."""
-    flat, embedded = fit.sample.flat, fit.sample.sites.embedded()
-    assert flat is not None
     values = np.empty(embedded.shape)
     for rows in row_blocks(len(values), flat.size):
         directions = embedded[rows] - average

@@ -97,7 +97,7 @@ def _smoother_radii(
     center = center.reshape(len(center), *sample.points.shape[1:])
     radii, supports = np.empty(len(queries)), []
     # A curved space needs a chart at each fit. One set of vectors serves any other.
-    curved = sample.flat is None and sample.geometry.has_geodesics(sample.points)
+    curved = sample.flat is None and sample.has_chart
     vectors = None if curved else vectors_at(sample, center[0])
     for rows in row_blocks(len(queries), vectors.values.shape[1] if vectors else 2**30):
         if curved:

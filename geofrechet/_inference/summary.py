@@ -215,7 +215,6 @@ def summarize(
     tally.report()
     space = repr(fit.geometry.space)
     space = type(fit.geometry.space).__name__ if " at 0x" in space or len(space) > 50 else space
-    is_bare = fit.sample.flat is None and not fit.geometry.has_geodesics(fit.sample.points)
     index = pd.Index(list(table), name="term")
     return Summary(
         r2=r2,
@@ -233,5 +232,5 @@ def summarize(
         rows=fit.dependence.argument or "independent",
         variance_components=breakdown.variances if breakdown and random else None,
         correlations=breakdown.correlations if breakdown and random else None,
-        note=_TWO_SCALES if method != "refit" and is_bare else "",
+        note=_TWO_SCALES if method != "refit" and not fit.sample.has_chart else "",
     )
