@@ -56,7 +56,7 @@ class AdditivePredictors(Predictors):
             require_size(table.shape)
             self.labels = list(table.columns)
             for term in read_terms(formula):
-                if isinstance(term, SmoothTerm):
+                if isinstance(term, SmoothTerm) and term.by is not None:
                     self._require_room_for_curves(term, table.rename(columns=str))
         else:
             raise ValueError(

@@ -52,7 +52,7 @@ class Column:
             zone = _zone_of(column, name)
             has_clock = bool((_as_numbers(column, kind) % 1).any())
             return cls(kind, zone=zone if zone or has_clock else None)
-        if kind == "number":
+        if kind == "number" and not types.is_float_dtype(column):
             _warn_of_merged_integers(column, name)
         return cls(kind)
 
@@ -141,7 +141,7 @@ def warn_of_misread_text(column: pd.Series, levels: list[Any], name: str) -> Non
 
 def _warn_of_merged_integers(column: pd.Series, name: str) -> None:
     values = _as_numbers(column, "number")
-    if types.is_float_dtype(column) or np.abs(values).max() < _LARGEST_EXACT:
+    if np.abs(values).max() < _LARGEST_EXACT:
         return
     if (kept := len(np.unique(values))) < column.nunique():
         warn(

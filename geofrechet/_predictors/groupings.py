@@ -32,6 +32,9 @@ class Groups:
         codes, labels = _factorised(column, name)
         known = {label: code for code, label in enumerate(self.labels)}
         new = [label for label in labels if label not in known]
+        # Only text against other labels can be two spellings, and reading dates is slow.
+        if len({isinstance(label, str) for label in [*self.labels, *new]}) == 1:
+            new = []
         spelt = {_spelling(label): label for label in self.labels} if new else {}
         for label in new:
             twin = spelt.get(_spelling(label), label)
